@@ -1,0 +1,1 @@
+"""Correlations and properties as pure functions, in SI units."""

@@ -1,0 +1,1 @@
+"""The bundled plants: a folder each, with its system files, figures and costs."""

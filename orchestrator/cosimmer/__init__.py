@@ -1,0 +1,30 @@
+"""FMI co-simulation: couple FMUs by their graph and step them to a stated accuracy."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cosimmer.errors import InputError, SimulationError
+    from cosimmer.results.result import Result
+    from cosimmer.simulation import run
+    from cosimmer.system.loading import load
+    from cosimmer.system.model import System
+
+__version__ = "1.0.0"
+__all__ = ["InputError", "Result", "SimulationError", "System", "load", "run"]
+
+# Imported on first use, so that `cosimmer --help` loads no numerical library.
+_HOMES = {
+    "InputError": "errors",
+    "Result": "results.result",
+    "SimulationError": "errors",
+    "System": "system.model",
+    "load": "system.loading",
+    "run": "simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cosimmer' has no attribute {name!r}")
+    return getattr(import_module(f"cosimmer.{_HOMES[name]}"), name)

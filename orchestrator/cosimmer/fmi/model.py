@@ -1,0 +1,76 @@
+"""A unit's interface, the same for every FMI version and for tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+Value = float | int | bool | str
+Kind = Literal["real", "integer", "enumeration", "boolean", "string", "binary"]
+Causality = Literal["parameter", "structural", "calculated", "input", "output", "local", "independent"]
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One scalar. An FMI 3 array is a variable per element, named `x[1]`, `x[2]`, …"""
+
+    name: str
+    reference: int
+    kind: Kind
+    causality: Causality
+    continuous: bool = False
+    """Only a continuous real is extrapolated, interpolated and held to the tolerance."""
+    settable: bool = False
+    """Whether a start value may be given."""
+    start: Value | None = None
+    unit: str = ""
+    relative: bool = False
+    """A difference, to which a unit's offset does not apply."""
+    description: str = ""
+    minimum: float | None = None
+    maximum: float | None = None
+    minimum_excluded: bool = False
+    maximum_excluded: bool = False
+    nominal: float | None = None
+    depends_on: tuple[str, ...] | None = ()
+    """The inputs that feed straight through to this variable; None where the FMU does not say."""
+    initially_depends_on: tuple[str, ...] | None = ()
+    """The same during initialisation."""
+    choices: Mapping[str, Value] = field(default_factory=dict)
+    """An enumeration's items, or the only texts that a string may hold."""
+    is_file: bool = False
+    """A string that names a file."""
+    slope_reference: int | None = None
+    """Of the real that takes this input's rate of change, in FMUs that have one in place of derivatives."""
+    fmi_type: str = ""
+    """The type as the FMU names it, such as `Real` or `UInt8`."""
+    element: int | None = None
+    """The position in its flattened FMI 3 array."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    name: str
+    path: Path
+    checksum: str
+    """SHA-256 of the file."""
+    interface: Literal["co-simulation", "model-exchange", "table"]
+    variables: Mapping[str, Variable]
+    fmi_version: str = ""
+    description: str = ""
+    tool: str = ""
+    can_roll_back: bool = False
+    can_serialize: bool = False
+    can_vary_step: bool = True
+    takes_slopes: bool = False
+    """Whether it ramps continuous inputs through a step, by derivatives or by `slope_reference`."""
+    once_per_process: bool = False
+    next_event: str | None = None
+    """The real variable that announces the time at which outputs next jump or bend."""
+    default_start: float | None = None
+    default_stop: float | None = None
+    default_step: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    def having(self, causality: Causality) -> list[Variable]:
+        return [variable for variable in self.variables.values() if variable.causality == causality]

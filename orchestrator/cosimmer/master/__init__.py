@@ -1,0 +1,1 @@
+"""Coupling: the order of steps, start-up, step control, loops and events."""

@@ -1,0 +1,1 @@
+"""Many runs: regression suites, sweeps, optimisation and sensitivity."""

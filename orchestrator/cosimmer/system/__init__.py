@@ -1,0 +1,1 @@
+"""What a system is: components, connections and units; its files in and out."""

@@ -1,0 +1,33 @@
+"""The `[run]` table once every time is in seconds."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+DEFAULT_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Settings:
+    start: float = 0.0
+    stop: float | None = None
+    """None only with a `period`: the run then goes on until its cycles repeat."""
+    step: float | None = None
+    """A fixed step; None for error-controlled steps."""
+    tolerance: float = DEFAULT_TOLERANCE
+    min_step: float | None = None
+    max_step: float | None = None
+    event_tolerance: float | None = None
+    """How closely, in seconds, a switch is located."""
+    output_interval: float | None = None
+    """None writes a row at every step."""
+    exact_output: bool = False
+    """Step to every output time instead of interpolating."""
+    method: Literal["gauss-seidel", "jacobi"] = "gauss-seidel"
+    order: Literal[1, 2] = 2
+    period: float | None = None
+    """Of a periodic system; figures then describe the last cycle."""
+    max_cycles: int = 200
+    cycle_tolerance: float = 1e-3
+    threads: int = 1
+    timeout: float | None = None
+    """Wall-clock seconds that one call into an FMU may take."""

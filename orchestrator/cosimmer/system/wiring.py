@@ -1,0 +1,78 @@
+"""A checked system, bound to the variables of its FMUs and tables: all that a run needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from cosimmer.fmi.model import Model, Value, Variable
+from cosimmer.system.settings import Settings
+
+if TYPE_CHECKING:
+    from cosimmer.plants import Figure, Plant
+    from cosimmer.system.model import System
+
+
+@dataclass(frozen=True)
+class Instance:
+    name: str
+    model: Model
+    values: Mapping[str, Value] = field(default_factory=dict)
+    """Parameters and start values, by the model's names and in its units."""
+    step: float | None = None
+    """Its own fixed step."""
+    isolated: bool = False
+    """Run in a process of its own."""
+    table_options: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Pin(NamedTuple):
+    component: str
+    variable: Variable
+
+    def __str__(self) -> str:
+        return f"{self.component}.{self.variable.name}"
+
+
+@dataclass(frozen=True)
+class Link:
+    """target = factor * source + offset, unit conversion included."""
+
+    source: Pin
+    target: Pin
+    factor: float = 1.0
+    offset: float = 0.0
+    delayed: bool = False
+
+
+@dataclass(frozen=True)
+class Column:
+    """A recorded signal: factor * pin + offset, which differ from 1 and 0 for a swapped component."""
+
+    name: str
+    pin: Pin
+    unit: str = ""
+    factor: float = 1.0
+    offset: float = 0.0
+    shown: bool = True
+    """False for what only figures, plots and balances read, such as a component's books."""
+
+
+@dataclass(frozen=True)
+class Wiring:
+    system: "System"
+    name: str
+    settings: Settings
+    instances: tuple[Instance, ...]
+    links: tuple[Link, ...]
+    columns: tuple[Column, ...]
+    nominals: Mapping[Pin, float] = field(default_factory=dict)
+    """The user's overrides."""
+    parameters: Mapping[str, Value] = field(default_factory=dict)
+    """Every parameter in force, defaults included, as `component.name`; a swap keeps the original's."""
+    economics: Mapping[str, Value] = field(default_factory=dict)
+    figures: tuple["Figure", ...] = ()
+    """The plant's, then the system file's."""
+    plant: "Plant | None" = None
+    files: Mapping[str, str] = field(default_factory=dict)
+    """SHA-256 of each file that a parameter names, by `component.name`."""
+    warnings: tuple[str, ...] = ()
