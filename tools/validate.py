@@ -34,7 +34,9 @@ def main() -> int:
         if arguments.markdown:
             print(f"{title}\n")
             for cells in [HEADER, ["---"] * len(HEADER), *map(row, targets)]:
-                print("|", " | ".join(format_number(c) if isinstance(c, float) else str(c) for c in cells), "|")
+                print(
+                    "|", " | ".join(format_number(c) if isinstance(c, float) else str(c) for c in cells), "|"
+                )
         else:
             print_table(HEADER, map(row, targets), title)
         print(flush=True)

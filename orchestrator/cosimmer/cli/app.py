@@ -36,7 +36,9 @@ class _Commands(TyperGroup):
     """Loads only the command that is asked for, and offers each plant's own under its name."""
 
     def list_commands(self, ctx: Any) -> list[str]:
-        plants = [name for name, folder in installed_plants().items() if (folder.path / "commands.py").exists()]
+        plants = [
+            name for name, folder in installed_plants().items() if (folder.path / "commands.py").exists()
+        ]
         return [*_COMMANDS, *plants]
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
@@ -45,7 +47,9 @@ class _Commands(TyperGroup):
             single.command(cmd_name)(import_module(f"cosimmer.cli.{_COMMANDS[cmd_name]}").command)
             return typer.main.get_command(single)
         if cmd_name in self.list_commands(ctx):
-            group = typer.main.get_group(import_module(f"{installed_plants()[cmd_name].package}.commands").app)
+            group = typer.main.get_group(
+                import_module(f"{installed_plants()[cmd_name].package}.commands").app
+            )
             group.name = cmd_name
             return group
         return None
@@ -65,7 +69,9 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
-    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks; allowed with any command.")] = False,
+    debug: Annotated[
+        bool, typer.Option("--debug", help="Show tracebacks; allowed with any command.")
+    ] = False,
 ) -> None:
     """Co-simulate plants made of FMUs.
 

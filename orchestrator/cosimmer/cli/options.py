@@ -10,7 +10,8 @@ from cosimmer.errors import InputError
 SystemArgument = Annotated[
     str,
     typer.Argument(
-        metavar="SYSTEM", help="A bundled plant, a .toml, .ssp or .ssd file, OspSystemStructure.xml or one .fmu."
+        metavar="SYSTEM",
+        help="A bundled plant, a .toml, .ssp or .ssd file, OspSystemStructure.xml or one .fmu.",
     ),
 ]
 SetOption = Annotated[

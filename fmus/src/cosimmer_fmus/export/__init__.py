@@ -1,0 +1,6 @@
+"""Exports components as self-contained FMI 2 FMUs. The orchestrator reaches this by entry point."""
+
+from cosimmer_fmus.export.archive import build, build_cached
+from cosimmer_fmus.export.catalogue import ExportError, Source, components_in, find, library
+
+__all__ = ["ExportError", "Source", "build", "build_cached", "components_in", "find", "library"]

@@ -1,0 +1,123 @@
+"""Writes the FMU: pythonfmu's binaries, the bundled source and the description. Builds repeat exactly."""
+
+import hashlib
+import importlib
+import io
+import sys
+import tempfile
+import traceback
+import uuid
+import zipfile
+from importlib.metadata import files as distribution_files
+from pathlib import Path
+
+from cosimmer_fmus.export.bundle import bundle, module_name, pythonfmu_folder
+from cosimmer_fmus.export.catalogue import ExportError, Source
+from cosimmer_fmus.export.description import model_description
+
+_BINARIES = {"linux64/libpythonfmu-export.so": "linux64/{}.so", "win64/pythonfmu-export.dll": "win64/{}.dll"}
+_SCRIPT = """\
+from {package}.cosimmer_fmus.kit.slave import Slave
+from {package}.{module} import {name} as exported
+
+Slave.script_globals.append(globals())
+
+
+class Exported(Slave):
+    component_class = exported
+"""
+
+
+def build(source: Source, folder: Path) -> Path:
+    """Write `<name>.fmu` into the folder."""
+    return _write(folder / f"{source.name}.fmu", _archive(source, bundle(source)))
+
+
+def build_cached(source: Source, cache: Path) -> Path:
+    """The FMU in a cache keyed by content, built if it is missing or damaged."""
+    files = bundle(source)
+    path = cache / _fingerprint(source, files) / f"{source.name}.fmu"
+    return path if _is_intact(path) else _write(path, _archive(source, files))
+
+
+def _is_intact(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except Exception:  # damage shows as any of several types
+        return False
+
+
+def _write(path: Path, content: bytes) -> Path:
+    """Two runs may build the same file at once: each renames a complete copy into place."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    return path
+
+
+def _fingerprint(source: Source, files: dict[str, bytes]) -> str:
+    digest = hashlib.sha256(f"{module_name(source)}:{source.name}".encode())
+    exporter = {
+        name: Path(__file__).with_name(name).read_bytes() for name in ("archive.py", "description.py")
+    }
+    for name, content in (files | exporter).items():
+        digest.update(f"\0{name}\0{len(content)}\0".encode() + content)
+    return digest.hexdigest()[:16]
+
+
+def _archive(source: Source, files: dict[str, bytes]) -> bytes:
+    fingerprint = _fingerprint(source, files)
+    package = f"cosimmer_{fingerprint}"
+    script = _SCRIPT.format(package=package, module=module_name(source), name=source.name)
+    members = {
+        "modelDescription.xml": _describe(source, files, str(uuid.uuid5(uuid.NAMESPACE_OID, fingerprint))),
+        "resources/slavemodule.txt": f"{package}_slave".encode(),
+        f"resources/{package}_slave.py": script.encode(),
+        **{f"resources/{package}/{name}": content for name, content in files.items()},
+    }
+    for binary, target in _BINARIES.items():
+        content = (pythonfmu_folder() / "resources" / "binaries" / binary).read_bytes()
+        members[f"binaries/{target.format(source.name)}"] = content
+    for file in distribution_files("pythonfmu") or ():
+        if file.name.startswith("LICENSE"):
+            members["documentation/licenses/pythonfmu.txt"] = file.read_binary()
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in members.items():
+            member = zipfile.ZipInfo(name)  # dated 1980, whenever it is built
+            member.external_attr = 0o644 << 16
+            archive.writestr(member, content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def _describe(source: Source, files: dict[str, bytes], guid: str) -> bytes:
+    """Imports the very code that is exported, under a passing name."""
+    package = f"cosimmer_building_{uuid.uuid4().hex}"
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in files.items():
+            path = Path(folder, package, name)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        sys.path.append(folder)
+        try:
+            component = getattr(importlib.import_module(f"{package}.{module_name(source)}"), source.name)
+            component()  # a failure here would be fatal inside the FMU
+            layout = importlib.import_module(f"{package}.cosimmer_fmus.kit.layout").layout_of(component)
+            return model_description(component, layout, guid)
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [
+                f", line {frame.lineno}" for frame in frames if Path(frame.filename).name == source.file.name
+            ]
+            raise ExportError(
+                f"{source.file}{''.join(lines[-1:])}: {type(error).__name__}: {error}"
+            ) from error
+        finally:
+            sys.path.remove(folder)
+            for name in [name for name in sys.modules if name.partition(".")[0] == package]:
+                del sys.modules[name]

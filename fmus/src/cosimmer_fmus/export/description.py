@@ -1,0 +1,176 @@
+"""modelDescription.xml from a component's declarations.
+
+What FMI 2 has no place for stands in `<Tool name="Cosimmer"><Extra …/></Tool>` annotations of
+variables: `minExcluded`, `maxExcluded`, `file`, `nextEvent`, `slope` (the value reference that
+takes an input's rate of change) and `<Choice value="…"/>` children.
+"""
+
+import inspect
+import math
+import re
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from cosimmer_fmus.kit.layout import Entry, Layout
+
+_TYPES = {float: "Real", int: "Integer", bool: "Boolean", str: "String"}
+_CAUSALITIES = {
+    "parameter": "parameter",
+    "slope": "parameter",
+    "derived": "calculatedParameter",
+    "input": "input",
+    "output": "output",
+}
+_BASE_UNITS = {"kilogram": "kg", "meter": "m", "second": "s", "ampere": "A", "kelvin": "K", "mole": "mol"}
+
+
+def model_description(component: type, layout: Layout, guid: str) -> bytes:
+    root = _element(
+        None,
+        "fmiModelDescription",
+        fmiVersion="2.0",
+        modelName=component.__name__,
+        guid=guid,
+        description=inspect.cleandoc(component.__doc__ or ""),
+        generationTool=f"PythonFMU {version('pythonfmu')} (Cosimmer kit)",
+        variableNamingConvention="structured",
+    )
+    _element(
+        root,
+        "CoSimulation",
+        modelIdentifier=component.__name__,
+        needsExecutionTool=True,
+        canHandleVariableCommunicationStepSize=True,
+        canNotUseMemoryManagementFunctions=True,
+        canGetAndSetFMUstate=True,
+        canSerializeFMUstate=True,
+    )
+    if units := sorted({entry.declaration.unit for entry in layout.entries} - {""}):
+        definitions = _element(root, "UnitDefinitions")
+        for unit in units:
+            definition = _element(definitions, "Unit", name=unit)
+            if (base := _base_unit(unit)) is not None:
+                _element(definition, "BaseUnit", **base)
+    categories = _element(root, "LogCategories")
+    for category in ("logStatusWarning", "logStatusError"):
+        _element(categories, "Category", name=category)
+    variables = _element(root, "ModelVariables")
+    slopes = {entry.path: index for index, entry in enumerate(layout.entries) if entry.role == "slope"}
+    for reference, entry in enumerate(layout.entries):
+        _variable(variables, reference, entry, slopes.get(entry.path) if entry.role == "input" else None)
+    _structure(_element(root, "ModelStructure"), layout)
+    indent(root)
+    return tostring(root, encoding="UTF-8", xml_declaration=True)
+
+
+def _causality(entry: Entry) -> str:
+    if entry.role == "state" and entry.declaration.output:
+        return "output"
+    return _CAUSALITIES.get(entry.role, "local")
+
+
+def _has_start(entry: Entry) -> bool:
+    return (
+        not entry.declaration.computed
+        if entry.role == "state"
+        else entry.role in ("parameter", "input", "slope")
+    )
+
+
+def _variable(parent: Element, reference: int, entry: Entry, slope: int | None) -> None:
+    declared = entry.declaration
+    changing = "continuous" if declared.continuous else "discrete"
+    variable = _element(
+        parent,
+        "ScalarVariable",
+        name=entry.name,
+        valueReference=reference,
+        description=declared.doc or None,
+        causality=_causality(entry),
+        variability={"parameter": "fixed", "derived": "fixed", "slope": "tunable"}.get(entry.role, changing),
+        initial=None if entry.role == "input" else "exact" if _has_start(entry) else "calculated",
+    )
+    details: dict[str, Any] = {"start": declared.default if _has_start(entry) else None}
+    if declared.type in (float, int):
+        bounds = {"min": declared.minimum, "max": declared.maximum}
+        details |= {key: declared.type(bound) for key, bound in bounds.items() if bound is not None}
+    if declared.type is float:
+        details |= {
+            "unit": declared.unit or None,
+            "nominal": declared.nominal,
+            "relativeQuantity": declared.difference or None,
+        }
+    _element(variable, _TYPES[declared.type], **details)
+
+    extras = {
+        "minExcluded": declared.minimum_excluded or None,
+        "maxExcluded": declared.maximum_excluded or None,
+        "file": getattr(declared, "file", False) or None,
+        "nextEvent": entry.role == "event" or None,
+        "slope": slope,
+    }
+    choices = getattr(declared, "choices", ())
+    if choices or any(value is not None for value in extras.values()):
+        extra = _element(
+            _element(_element(variable, "Annotations"), "Tool", name="Cosimmer"), "Extra", **extras
+        )
+        for choice in choices:
+            _element(extra, "Choice", value=choice)
+
+
+def _structure(parent: Element, layout: Layout) -> None:
+    number = {entry.name: index for index, entry in enumerate(layout.entries, start=1)}
+    known_at_start = [e for e in layout.having("parameter", "state") if _has_start(e)]
+    outputs = [entry for entry in layout.entries if _causality(entry) == "output"]
+    initial_unknowns = [
+        e for e in layout.entries if (e in outputs and not _has_start(e)) or e.role == "derived"
+    ]
+    for tag, unknowns, also in (
+        ("Outputs", outputs, []),
+        ("InitialUnknowns", initial_unknowns, known_at_start),
+    ):
+        if unknowns:
+            section = _element(parent, tag)
+            for entry in unknowns:
+                inputs = layout.inputs_within(getattr(entry.declaration, "depends_on", ()))
+                needs = sorted(number[known.name] for known in inputs + also)
+                _element(section, "Unknown", index=number[entry.name], dependencies=" ".join(map(str, needs)))
+
+
+def _element(parent: Element | None, tag: str, /, **attributes: Any) -> Element:
+    texts = {key: _xml_text(value) for key, value in attributes.items() if value is not None}
+    return Element(tag, texts) if parent is None else SubElement(parent, tag, texts)
+
+
+def _xml_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and math.isinf(value):
+        return "INF" if value > 0 else "-INF"
+    return str(value)
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+def _base_unit(unit: str) -> dict[str, float] | None:
+    """Exponents, factor and offset to SI; None for what is not physical, such as a currency."""
+    spelt = re.sub(r"(?<=[A-Za-z])(-?\d+)", r"**\1", unit).replace(".", "*")
+    try:
+        zero, one = (_registry().Quantity(value, spelt).to_base_units() for value in (0.0, 1.0))
+    except Exception:  # pint's parser raises many types
+        return None
+    names = _BASE_UNITS | {"radian": "rad"}
+    exponents = dict(one.unit_items())
+    if not set(exponents) <= set(names):
+        return None
+    scale = {"factor": float(f"{one.magnitude - zero.magnitude:.13g}"), "offset": zero.magnitude}
+    return {names[name]: int(power) for name, power in exponents.items()} | {
+        key: value for key, value in scale.items() if value != (key == "factor")
+    }

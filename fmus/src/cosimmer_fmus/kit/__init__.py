@@ -1,0 +1,1 @@
+"""The base of every component. It travels inside each FMU and needs numpy only."""

@@ -1,0 +1,80 @@
+"""A component's complete state, derived from its declarations: copied, restored and serialised."""
+
+import json
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cosimmer_fmus.kit.component import Component, locate
+from cosimmer_fmus.kit.layout import layout_of
+
+
+class Snapshot(NamedTuple):
+    time: float
+    start_time: float
+    parameters: list[Any]
+    scalars: list[Any]
+    arrays: list[Any]
+    slopes: dict[str, float]
+
+    def to_bytes(self) -> bytes:
+        arrays = [(array.dtype.str, array.shape, array.ravel().tolist()) for array in self.arrays]
+        return json.dumps(self._replace(arrays=arrays), default=lambda number: number.item()).encode()
+
+    @staticmethod
+    def from_bytes(data: bytes) -> "Snapshot":
+        read = Snapshot(*json.loads(data))
+        return read._replace(
+            arrays=[np.array(flat, kind).reshape(shape) for kind, shape, flat in read.arrays]
+        )
+
+
+class Attributes:
+    """Reads and writes a fixed list of a component's values, quickly."""
+
+    def __init__(self, component: Component, paths: list[str]) -> None:
+        self._component = component
+        self._places = [locate(component, path) for path in paths]
+        # attrgetter returns a tuple only for two names or more.
+        self._read = attrgetter(*paths, "__class__", "__class__")
+
+    def read(self) -> list[Any]:
+        return list(self._read(self._component)[:-2])
+
+    def write(self, values: list[Any]) -> None:
+        for (owner, name), value in zip(self._places, values, strict=True):
+            setattr(owner, name, value)
+
+
+class Saver:
+    def __init__(self, component: Component) -> None:
+        layout = layout_of(type(component))
+        changing = layout.having("input", "output", "state", "book", "event")
+        self._component = component
+        self._scalars = Attributes(component, [entry.path for entry in changing])
+        self._arrays = layout.arrays
+
+    def copy(self, time: float, start_time: float, parameters: list[Any]) -> Snapshot:
+        component = self._component
+        arrays = [np.array(getattr(component, name)) for name in self._arrays]
+        return Snapshot(time, start_time, parameters, self._scalars.read(), arrays, component._slopes.copy())
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._scalars.write(snapshot.scalars)
+        for name, array in zip(self._arrays, snapshot.arrays, strict=True):
+            setattr(self._component, name, array.copy())
+        self._component._slopes.update(snapshot.slopes)
+
+
+def undeclared_values(component: Component) -> dict[str, str]:
+    """A fingerprint of each public attribute that no snapshot holds."""
+    layout = layout_of(type(component))
+    saved = {entry.path.partition(".")[0] for entry in layout.entries if entry.role != "parameter"}
+    return {
+        name: str(hash(value.tobytes())) if isinstance(value, np.ndarray) else repr(value)
+        for name, value in vars(component).items()
+        if isinstance(value, int | float | str | np.ndarray | list | np.generic)
+        and not (name in saved or name in layout.arrays or name.startswith("_"))
+        and not (isinstance(value, list) and len(value) > 1000)
+    }

@@ -1,0 +1,1 @@
+"""Heat and steam stores."""
