@@ -1,0 +1,1 @@
+"""Equipment that drives or routes a stream."""

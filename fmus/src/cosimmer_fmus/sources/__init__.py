@@ -1,0 +1,1 @@
+"""Where streams and heat come from."""
