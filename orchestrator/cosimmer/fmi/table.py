@@ -1,0 +1,206 @@
+"""A table as a unit: each column is an output, and each jump or bend an announced event."""
+
+import hashlib
+import math
+import struct
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosimmer.errors import InputError
+from cosimmer.fmi.model import Kind, Model, Value, Variable
+from cosimmer.fmi.unit import STATE_SLOTS, Log, Unit, UnitError
+from cosimmer.tables.options import TableOptions, table_options
+from cosimmer.tables.reading import read_table
+from cosimmer.tables.schedule import Schedule, check_coverage, make_schedule
+from cosimmer.tables.table import Table, find_name, require_column
+
+_NEXT_EVENT = "next_event"
+_CONVERTERS: dict[str, Any] = {"real": float, "integer": int, "boolean": bool, "string": str}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TableModel(Model):
+    schedule: Schedule
+
+
+def read_table_model(
+    path: Path,
+    options: TableOptions | Mapping[str, Any] | None,
+    start: float,
+    stop: float | None,
+    uses: Mapping[str, Kind] | None = None,
+) -> TableModel:
+    """`uses` has the names by which connections call columns, and the kind of input that each feeds.
+
+    A column takes that letter case, and is held if it feeds a Boolean or an Integer.
+    """
+    options = table_options(options, path)
+    table = _spelled_as(read_table(path, options), uses or {})
+    if not table.columns:
+        raise InputError(f"{path}: there is only a time column. If it holds values, set `interval`.")
+    kinds = _kinds(table, options, uses or {})
+    schedule = make_schedule(table, options, kinds)
+    check_coverage(table, options, start, stop)
+    variables = {
+        name: Variable(
+            name,
+            reference,
+            kind,
+            "output",
+            continuous=name not in schedule.held,
+            unit=table.units.get(name, ""),
+            nominal=(float(abs(schedule.columns[name]).max()) or None) if kind == "real" else None,
+        )
+        for reference, (name, kind) in enumerate(kinds.items())
+    }
+    next_event = _NEXT_EVENT
+    while next_event in variables:
+        next_event += "_"
+    variables[next_event] = Variable(next_event, len(kinds), "real", "local", unit="s")
+    with path.open("rb") as file:
+        checksum = hashlib.file_digest(file, "sha256").hexdigest()
+    return TableModel(
+        name=path.stem,
+        path=path,
+        checksum=checksum,
+        interface="table",
+        variables=variables,
+        description=f"A table of {len(table.time):,} rows",
+        can_roll_back=True,
+        can_serialize=True,
+        next_event=next_event,
+        default_start=float(schedule.time[0]),
+        default_stop=float(schedule.time[-1]),
+        warnings=table.warnings + schedule.warnings,
+        schedule=schedule,
+    )
+
+
+def _spelled_as(table: Table, uses: Mapping[str, Kind]) -> Table:
+    spelling = {find_name(name, table.columns): name for name in uses}
+    spelling = {found: name for found, name in spelling.items() if found not in uses}
+    return replace(
+        table,
+        columns={spelling.get(name, name): values for name, values in table.columns.items()},
+        units={spelling.get(name, name): unit for name, unit in table.units.items()},
+        booleans=frozenset(spelling.get(name, name) for name in table.booleans),
+    )
+
+
+def _kinds(table: Table, options: TableOptions, uses: Mapping[str, Kind]) -> dict[str, Kind]:
+    kinds: dict[str, Kind] = {}
+    for name, values in table.columns.items():
+        use = uses.get(name)
+        if use in ("real", "integer", "boolean"):
+            kinds[name] = "boolean" if name in table.booleans else use
+        elif values.dtype == object:
+            kinds[name] = "string"
+        else:
+            kinds[name] = (
+                "integer" if use == "enumeration" else "boolean" if name in table.booleans else "real"
+            )
+    for name, kind in options.types.items():
+        kinds[require_column(name, kinds, table.places.path, "types")] = kind
+    return kinds
+
+
+class TableUnit(Unit):
+    """Its whole state is the time. The rest describes the stretch between two rows that holds that time."""
+
+    def __init__(self, name: str, model: Model, log: Log) -> None:
+        super().__init__(name, model, log)
+        assert isinstance(model, TableModel)
+        schedule = model.schedule
+        # A memoryview yields Python numbers several times faster than an array does.
+        self._times: Any = memoryview(np.ascontiguousarray(schedule.time))
+        self._events = memoryview(schedule.events)
+        self._period = schedule.period
+        self._columns: list[Any] = [
+            values if values.dtype == object else memoryview(values) for values in schedule.columns.values()
+        ]
+        self._converters = [_CONVERTERS[variable.kind] for variable in model.having("output")]
+        self._saved = [0.0] * STATE_SLOTS
+        self._scale = 0.0
+        self._time = 0.0
+        self._locate(0.0)
+
+    def begin(self, start: float, stop: float, tolerance: float | None, values: Mapping[str, Value]) -> None:
+        self._scale = max(abs(start), abs(self._times[0]) if self._period else 0.0)
+        self._time = start
+        self._locate(start)
+
+    def end_initialization(self) -> None:
+        pass
+
+    def set(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
+        if variables:
+            raise UnitError("a table has no inputs")
+
+    def step(self, time: float, duration: float) -> None:
+        self._time = time + duration
+
+    def get(self, variables: Sequence[Variable]) -> list[Value]:
+        time = self._time
+        if not self._valid_from <= time < self._valid_until:
+            self._locate(time)
+        row, following, columns = self._row, self._following, self._columns
+        share = (time - self._row_time) / self._span if following > row and time > self._row_time else 0.0
+        values: list[Value] = []
+        for variable in variables:
+            reference = variable.reference
+            if variable.continuous:
+                column = columns[reference]
+                value = column[row]
+                values.append(value + share * (column[following] - value))
+            elif reference < len(columns):
+                values.append(self._converters[reference](columns[reference][row]))
+            else:
+                values.append(self._next_event)
+        return values
+
+    def save(self, slot: int) -> None:
+        self._saved[slot] = self._time
+
+    def restore(self, slot: int) -> None:
+        self._time = self._saved[slot]
+
+    def serialize(self) -> bytes:
+        return struct.pack("<d", self._time)
+
+    def deserialize(self, state: bytes) -> None:
+        if len(state) != 8:
+            raise UnitError("the saved state is not a table's")
+        (self._time,) = struct.unpack("<d", state)
+
+    def close(self) -> None:
+        pass
+
+    def _locate(self, time: float) -> None:
+        times, last = self._times, len(self._times) - 1
+        # A step aimed at a row may land a rounding error short of it.
+        slack = 4 * math.ulp(max(abs(time), self._scale))
+        shift = 0.0
+        if self._period:
+            shift = math.floor((time + slack - times[0]) / self._period) * self._period
+            if time + slack - shift >= times[last]:
+                shift += self._period
+        row = bisect_right(times, max(time + slack - shift, times[0]) if self._period else time + slack) - 1
+        if row < 0:
+            self._row = self._following = 0
+            self._row_time, self._next_event = -math.inf, times[0]
+        elif row == last:
+            self._row = self._following = last
+            self._row_time, self._next_event = times[last] + shift, math.inf
+        else:
+            self._row, self._following = row, row + 1
+            self._row_time, self._span = times[row] + shift, times[row + 1] - times[row]
+            self._next_event = times[self._events[bisect_right(self._events, row)]] + shift
+        end = math.inf if row == last else times[row + 1] + shift
+        # Times close to either row are located afresh, so that no result depends on earlier calls.
+        self._valid_from = self._row_time
+        self._valid_until = end - 8 * math.ulp(max(abs(end), self._scale)) if row < last else end

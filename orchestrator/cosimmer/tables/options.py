@@ -1,0 +1,73 @@
+"""The settings that say how a table is read and followed."""
+
+import codecs
+from collections.abc import Mapping
+from datetime import date, datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, ValidationError, field_validator
+
+from cosimmer.errors import InputError, nearest
+
+Duration = StrictFloat | str
+"""Seconds, or a text with a unit such as "24 h"."""
+Position = Annotated[int, Field(ge=1, strict=True)]
+
+
+class TableOptions(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    interpolation: Literal["linear", "hold"] = "linear"
+    hold: tuple[str, ...] = ()
+    """Columns that are held while the others are linear."""
+    periodic: StrictBool = False
+    period: Duration | None = None
+    outside: Literal["error", "hold"] = "error"
+    missing: Literal["error", "interpolate", "hold"] = "error"
+
+    time: str | Position | None = None
+    time_unit: str | None = None
+    time_origin: datetime | date | Duration | None = Field(None, union_mode="smart")
+    time_zone: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    interval: Duration | None = None
+    """Between rows, where there is no time column."""
+
+    columns: tuple[str, ...] | dict[str, str | Position] | None = None
+    """Those to read; as a table, from the output's name to the header or position."""
+    units: dict[str, str] = {}
+    types: dict[str, Literal["real", "integer", "boolean", "string"]] = {}
+
+    sheet: str | Position | None = None
+    name: str | None = None
+    """Of the matrix, in a Modelica text or `.mat` file."""
+    header_line: Annotated[int, Field(ge=0, strict=True)] | None = None
+    delimiter: Literal[",", ";", "\t", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                "".encode(codecs.lookup(name).name)
+        except LookupError:
+            raise ValueError("is no known encoding; examples are 'utf-8', 'cp1252' and 'cp1251'") from None
+        return name
+
+
+def table_options(options: "TableOptions | Mapping[str, Any] | None", place: object) -> TableOptions:
+    """Validated options; faults start with `place`."""
+    try:
+        return TableOptions.model_validate(dict(options) if isinstance(options, Mapping) else options or {})
+    except ValidationError as error:
+        faults: dict[str, str] = {}
+        for fault in error.errors():
+            key = str(fault["loc"][0])
+            if fault["type"] == "extra_forbidden":
+                faults[key] = (
+                    f"{place}: '{key}' is no table setting.{nearest(key, TableOptions.model_fields)}"
+                )
+            faults.setdefault(key, f"{place}: {key} = {fault['input']!r}: {fault['msg']}.")
+        raise InputError(*faults.values()) from None
