@@ -1,0 +1,1 @@
+"""Moulds of molten metal, and the tunnel that recovers their heat."""

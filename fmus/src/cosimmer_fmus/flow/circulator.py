@@ -1,0 +1,29 @@
+from cosimmer_fmus import Books, Component, Input, Output, Parameter, Port
+from cosimmer_fmus.physics.constants import ZERO_CELSIUS
+
+
+class Circulator(Component):
+    """Sets the flow round a closed loop, and passes the temperature on. Its own work is neglected."""
+
+    cp = Parameter(1156.0, "J/(kg.K)", above=0, doc="Specific heat of the fluid, for the energy books")
+    m_flow = Input(15.0, "kg/s", at_least=0, nominal=1.0, doc="Mass flow to drive")
+
+    inlet = Port(
+        m_flow=Input(15.0, "kg/s", at_least=0, nominal=1.0, doc="What comes back; it affects nothing"),
+        T=Input(573.15, "K", above=0, nominal=600.0, doc="Temperature in"),
+    )
+    outlet = Port(
+        m_flow=Output("kg/s", depends_on="m_flow", nominal=1.0, doc="Mass flow out"),
+        T=Output("K", depends_on="inlet.T", nominal=600.0, doc="Temperature out"),
+    )
+    energy = Books("J", via=("inlet", "outlet"))
+
+    def step(self, time: float, duration: float) -> None:
+        covariance = self.rate("m_flow") * self.rate("inlet.T") * duration**2 / 12
+        carried = self.cp * (self.m_flow * (self.inlet.T - ZERO_CELSIUS) + covariance) * duration
+        self.energy.receive(carried, "inlet")
+        self.energy.deliver(carried, "outlet")
+
+    def update(self, time: float) -> None:
+        self.outlet.m_flow = self.m_flow
+        self.outlet.T = self.inlet.T

@@ -1,0 +1,4 @@
+"""Physical constants, in SI units."""
+
+ZERO_CELSIUS = 273.15
+STEFAN_BOLTZMANN = 5.670374419e-8
