@@ -1,0 +1,1 @@
+"""Heat recovery from silicon casting, with a concrete store (Lingaas, MSc thesis, NTNU, 2019)."""

@@ -1,0 +1,148 @@
+"""The casting plant's figures and plots."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cosimmer.plants import Curve, Figure, Plant, Plot
+from cosimmer.results.window import Array, Window
+from cosimmer_fmus.physics.constants import ZERO_CELSIUS
+from cosimmer_plants import finance
+
+TURBINE_INLET = "exchanger.cold_outlet.T"
+Compute = Callable[[Window], float | None]
+
+
+def recovered_heat(window: Window) -> Array:
+    rise = window.signal("tunnel.outlet.T") - window.signal("tunnel.inlet.T")
+    return window.signal("tunnel.outlet.m_flow") * window.parameter("tunnel.cp") * rise
+
+
+def recovered_joules(window: Window) -> float:
+    return float(np.trapezoid(recovered_heat(window), window.time))
+
+
+def percent_of_released(window: Window, joules: float) -> float | None:
+    released = window.integral("tunnel.Q_moulds")
+    return 100 * joules / released if released > 0 else None
+
+
+def loss_share(signal: str) -> Compute:
+    return lambda window: percent_of_released(window, window.integral(signal))
+
+
+def exergy_efficiency(window: Window) -> float:
+    per_cycle = window.mean("power.P") * window.parameter("tunnel.cycle_time")
+    return 100 * per_cycle / window.parameter("tunnel.exergy_per_cycle")
+
+
+def of_store(compute: Compute) -> Compute:
+    """Without a store the figure does not apply, as opposed to lacking a signal."""
+    return lambda window: compute(window) if window.has("store.outlet.T") else None
+
+
+def investment(window: Window) -> float:
+    power_block = window.economic("power_block_eur_per_kw") * window.figure("mean_power_kw")
+    return (window.economic("recovery_cost_eur") + power_block) * (1 - window.economic("subsidy_share"))
+
+
+def yearly_profit(window: Window) -> float:
+    sold_mwh = window.figure("mean_power_kw") / 1e3 * window.economic("hours_per_year")
+    return sold_mwh * window.economic("price_eur_per_mwh") - window.economic("operating_cost_eur_per_year")
+
+
+def net_present_value(window: Window) -> float:
+    rate, years = window.economic("discount_rate"), window.economic("lifetime_years")
+    return finance.net_present_value(investment(window), yearly_profit(window), rate, years)
+
+
+def rate_of_return(window: Window) -> float | None:
+    years = window.economic("lifetime_years")
+    rate = finance.internal_rate_of_return(investment(window), yearly_profit(window), years)
+    return None if rate is None else 100 * rate
+
+
+FIGURES = [
+    Figure("energy_kwh", "kWh", "Electricity in a cycle", lambda w: w.integral("power.P") / 3.6e6),
+    Figure("mean_power_kw", "kW", "Mean electric power", lambda w: w.mean("power.P") / 1e3),
+    Figure("power_swing_kw", "kW", "Highest power minus lowest", lambda w: w.swing("power.P") / 1e3),
+    Figure(
+        "solidification_min",
+        "min",
+        "From pour to solid, for the last mould",
+        lambda w: w.final("tunnel.solidification_time") / 60 or None,
+    ),
+    Figure("turbine_mean_c", "°C", "Mean turbine inlet", lambda w: w.mean(TURBINE_INLET) - ZERO_CELSIUS),
+    Figure("turbine_swing_k", "K", "Hottest turbine inlet minus coldest", lambda w: w.swing(TURBINE_INLET)),
+    Figure("store_mean_c", "°C", "Mean concrete", of_store(lambda w: w.mean("store.T_mean") - ZERO_CELSIUS)),
+    Figure(
+        "store_max_c",
+        "°C",
+        "Hottest concrete; its limit is about 450 °C",
+        of_store(lambda w: w.maximum("store.T_max") - ZERO_CELSIUS),
+    ),
+    Figure("exergy_efficiency_percent", "%", "Electricity over the exergy of the melt", exergy_efficiency),
+    Figure("recovered_kwh", "kWh", "Heat to the loop in a cycle", lambda w: recovered_joules(w) / 3.6e6),
+    Figure(
+        "recovered_percent",
+        "%",
+        "Of the heat released in the tunnel: recovered",
+        lambda w: percent_of_released(w, recovered_joules(w)),
+    ),
+    Figure("radiation_loss_percent", "%", "Radiated out of the openings", loss_share("tunnel.Q_openings")),
+    Figure("air_loss_percent", "%", "Lost to the air", loss_share("tunnel.Q_air")),
+    Figure("wall_loss_percent", "%", "Lost through the wall", loss_share("tunnel.Q_wall")),
+    Figure("investment_eur", "€", "Investment, less any subsidy", investment),
+    Figure("profit_eur_per_year", "€/year", "Electricity sold minus operating cost", yearly_profit),
+    Figure("npv_eur", "€", "Net present value", net_present_value),
+    Figure("irr_percent", "%", "Internal rate of return", rate_of_return),
+]
+
+
+def celsius(signals: dict[str, str]) -> Callable[[Window], list[Curve]]:
+    return lambda window: [
+        Curve(label, window.signal(name) - ZERO_CELSIUS)
+        for label, name in signals.items()
+        if window.has(name)
+    ]
+
+
+def heat_flows(window: Window) -> list[Curve]:
+    return [
+        Curve("Released by the moulds", window.signal("tunnel.Q_moulds") / 1e3),
+        Curve("Recovered", recovered_heat(window) / 1e3),
+        Curve("To the power cycle", window.signal("exchanger.Q") / 1e3),
+    ]
+
+
+def heat_split(window: Window) -> list[Curve]:
+    shares = {
+        "Recovered": "recovered_percent",
+        "Openings": "radiation_loss_percent",
+        "Air": "air_loss_percent",
+        "Wall": "wall_loss_percent",
+    }
+    return [Curve("Share", [window.figure(name) for name in shares.values()], list(shares), "bar")]
+
+
+def controlled_flow(window: Window) -> list[Curve]:
+    return [Curve("Steam", window.signal("feed.outlet.m_flow"))] if window.has("controller.output") else []
+
+
+LOOP = {
+    "Tunnel outlet": "tunnel.outlet.T",
+    "Store outlet": "store.outlet.T",
+    "Hottest concrete": "store.T_max",
+    "Tunnel inlet": "exchanger.hot_outlet.T",
+    "Turbine inlet": TURBINE_INLET,
+}
+PLOTS = [
+    Plot("Heat flows", "kW", heat_flows),
+    Plot("Electric power", "kW", lambda w: [Curve("Power", w.signal("power.P") / 1e3)]),
+    Plot("Loop temperatures", "°C", celsius(LOOP)),
+    Plot("First mould", "°C", celsius({"Bottom": "tunnel.T_bottom", "Surface": "tunnel.T_surface"})),
+    Plot("Where the released heat goes", "%", heat_split),
+    Plot("Controlled flow", "kg/s", controlled_flow),
+]
+
+PLANT = Plant(FIGURES, PLOTS)
