@@ -10,6 +10,7 @@ from cosimmer_fmus.physics.constants import ZERO_CELSIUS
 from cosimmer_plants import finance
 
 TURBINE_INLET = "exchanger.cold_outlet.T"
+STORE_OUTLET = "store.outlet.T"
 Compute = Callable[[Window], float | None]
 
 
@@ -32,13 +33,13 @@ def loss_share(signal: str) -> Compute:
 
 
 def exergy_efficiency(window: Window) -> float:
-    per_cycle = window.mean("power.P") * window.parameter("tunnel.cycle_time")
+    per_cycle = window.mean("cycle.power") * window.parameter("tunnel.cycle_time")
     return 100 * per_cycle / window.parameter("tunnel.exergy_per_cycle")
 
 
-def of_store(compute: Compute) -> Compute:
-    """Without a store the figure does not apply, as opposed to lacking a signal."""
-    return lambda window: compute(window) if window.has("store.outlet.T") else None
+def where(port: str, compute: Compute) -> Compute:
+    """In a variant without this equipment the figure does not apply, as opposed to lacking a signal."""
+    return lambda window: compute(window) if window.has(port) else None
 
 
 def investment(window: Window) -> float:
@@ -63,23 +64,38 @@ def rate_of_return(window: Window) -> float | None:
 
 
 FIGURES = [
-    Figure("energy_kwh", "kWh", "Electricity in a cycle", lambda w: w.integral("power.P") / 3.6e6),
-    Figure("mean_power_kw", "kW", "Mean electric power", lambda w: w.mean("power.P") / 1e3),
-    Figure("power_swing_kw", "kW", "Highest power minus lowest", lambda w: w.swing("power.P") / 1e3),
+    Figure("energy_kwh", "kWh", "Electricity in a cycle", lambda w: w.integral("cycle.power") / 3.6e6),
+    Figure("mean_power_kw", "kW", "Mean electric power", lambda w: w.mean("cycle.power") / 1e3),
+    Figure("power_swing_kw", "kW", "Highest power minus lowest", lambda w: w.swing("cycle.power") / 1e3),
     Figure(
         "solidification_min",
         "min",
         "From pour to solid, for the last mould",
         lambda w: w.final("tunnel.solidification_time") / 60 or None,
     ),
-    Figure("turbine_mean_c", "°C", "Mean turbine inlet", lambda w: w.mean(TURBINE_INLET) - ZERO_CELSIUS),
-    Figure("turbine_swing_k", "K", "Hottest turbine inlet minus coldest", lambda w: w.swing(TURBINE_INLET)),
-    Figure("store_mean_c", "°C", "Mean concrete", of_store(lambda w: w.mean("store.T_mean") - ZERO_CELSIUS)),
+    Figure(
+        "turbine_mean_c",
+        "°C",
+        "Mean turbine inlet",
+        where(TURBINE_INLET, lambda w: w.mean(TURBINE_INLET) - ZERO_CELSIUS),
+    ),
+    Figure(
+        "turbine_swing_k",
+        "K",
+        "Hottest turbine inlet minus coldest",
+        where(TURBINE_INLET, lambda w: w.swing(TURBINE_INLET)),
+    ),
+    Figure(
+        "store_mean_c",
+        "°C",
+        "Mean concrete",
+        where(STORE_OUTLET, lambda w: w.mean("store.T_mean") - ZERO_CELSIUS),
+    ),
     Figure(
         "store_max_c",
         "°C",
         "Hottest concrete; its limit is about 450 °C",
-        of_store(lambda w: w.maximum("store.T_max") - ZERO_CELSIUS),
+        where(STORE_OUTLET, lambda w: w.maximum("store.T_max") - ZERO_CELSIUS),
     ),
     Figure("exergy_efficiency_percent", "%", "Electricity over the exergy of the melt", exergy_efficiency),
     Figure("recovered_kwh", "kWh", "Heat to the loop in a cycle", lambda w: recovered_joules(w) / 3.6e6),
@@ -108,11 +124,9 @@ def celsius(signals: dict[str, str]) -> Callable[[Window], list[Curve]]:
 
 
 def heat_flows(window: Window) -> list[Curve]:
-    return [
-        Curve("Released by the moulds", window.signal("tunnel.Q_moulds") / 1e3),
-        Curve("Recovered", recovered_heat(window) / 1e3),
-        Curve("To the power cycle", window.signal("exchanger.Q") / 1e3),
-    ]
+    signals = {"Released by the moulds": "tunnel.Q_moulds", "To the power cycle": "exchanger.Q"}
+    curves = [Curve(label, window.signal(name) / 1e3) for label, name in signals.items() if window.has(name)]
+    return [Curve("Recovered", recovered_heat(window) / 1e3), *curves]
 
 
 def heat_split(window: Window) -> list[Curve]:
@@ -131,14 +145,14 @@ def controlled_flow(window: Window) -> list[Curve]:
 
 LOOP = {
     "Tunnel outlet": "tunnel.outlet.T",
-    "Store outlet": "store.outlet.T",
+    "Store outlet": STORE_OUTLET,
     "Hottest concrete": "store.T_max",
-    "Tunnel inlet": "exchanger.hot_outlet.T",
+    "Tunnel inlet": "tunnel.inlet.T",
     "Turbine inlet": TURBINE_INLET,
 }
 PLOTS = [
     Plot("Heat flows", "kW", heat_flows),
-    Plot("Electric power", "kW", lambda w: [Curve("Power", w.signal("power.P") / 1e3)]),
+    Plot("Electric power", "kW", lambda w: [Curve("Power", w.signal("cycle.power") / 1e3)]),
     Plot("Loop temperatures", "°C", celsius(LOOP)),
     Plot("First mould", "°C", celsius({"Bottom": "tunnel.T_bottom", "Surface": "tunnel.T_surface"})),
     Plot("Where the released heat goes", "%", heat_split),

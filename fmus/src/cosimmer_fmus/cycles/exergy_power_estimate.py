@@ -6,7 +6,7 @@ from cosimmer_fmus import Component, Input, Output, Parameter
 class ExergyPowerEstimate(Component):
     """Electric power as a fixed share of the exergy in a heat flow, where no cycle is modelled.
 
-    P = efficiency·Q·(1 − T_ambient/T_lm), with T_lm the logarithmic mean temperature of the stream
+    power = efficiency·Q·(1 − T_ambient/T_lm), with T_lm the logarithmic mean temperature of the stream
     that gives the heat (Lingaas 2019, Eq. 3.21). No heat, or heat below ambient, gives no power.
     """
 
@@ -16,9 +16,9 @@ class ExergyPowerEstimate(Component):
     Q = Input(1e6, "W", nominal=1e6, doc="Heat flow to the cycle")
     T_in = Input(673.15, "K", above=0, nominal=600.0, doc="Of the hot stream before it gives the heat")
     T_out = Input(573.15, "K", above=0, nominal=600.0, doc="Of the hot stream afterwards")
-    P = Output("W", depends_on=("Q", "T_in", "T_out"), nominal=4e5, doc="Electric power")
+    power = Output("W", depends_on=("Q", "T_in", "T_out"), nominal=4e5, doc="Electric power")
 
     def update(self, time: float) -> None:
         drop = self.T_in - self.T_out
         mean = drop / math.log1p(drop / self.T_out) if drop else self.T_in
-        self.P = self.efficiency * max(self.Q, 0.0) * max(1 - self.T_ambient / mean, 0.0)
+        self.power = self.efficiency * max(self.Q, 0.0) * max(1 - self.T_ambient / mean, 0.0)
