@@ -15,7 +15,7 @@ import cosimmer_fmus.physics
 PRESSURES = (1e3, 20e6)
 FAR_TEMPERATURES = (273.16, 1273.15)  # of the liquid and of the vapour
 STRETCH = 10.0  # crowds the grid towards saturation, where properties bend most
-SATURATION_INTERVALS, PRESSURE_INTERVALS, DEPTH_INTERVALS = 96, 28, 12
+SATURATION_INTERVALS, PRESSURE_INTERVALS, DEPTH_INTERVALS = 96, 28, 20
 WATER = CoolProp.AbstractState("HEOS", "Water")
 
 
@@ -70,4 +70,8 @@ def tables() -> dict:
 
 if __name__ == "__main__":
     text = json.dumps(tables(), separators=(",", ":")).replace("],", "],\n")
-    Path(cosimmer_fmus.physics.__file__).with_name("water_tables.json").write_text(text + "\n", "utf-8")
+    folder = Path(cosimmer_fmus.physics.__file__).parent
+    (folder / "water_tables.json").write_text(text + "\n", "utf-8")
+    # numba's cache holds the old coefficients as constants.
+    for compiled in folder.parent.glob("*/__pycache__/*.nb[ic]"):
+        compiled.unlink()

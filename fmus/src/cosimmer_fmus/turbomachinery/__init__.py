@@ -1,0 +1,1 @@
+"""Turbines, pumps and fans."""

@@ -1,0 +1,146 @@
+"""What a run of the steam plant recovers, earns and costs."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from cosimmer.plants import Figure
+from cosimmer.results.window import Array, NotAvailable, Window
+from cosimmer_plants.steam import costs
+from cosimmer_plants.steam.costs import JOULES_PER_KWH, YEAR
+
+CHARGE, DISCHARGE = "charge_valve.outlet.m_flow", "discharge_valve.outlet.m_flow"
+MAKEUP = "accumulator.makeup.m_flow"
+_FLOWING = 1e-6  # kg/s
+
+
+def _total(window: Window, values: Array) -> float:
+    return float(np.trapezoid(values, window.time))
+
+
+def _amount(window: Window, name: str, highest: float = np.inf) -> float:
+    value = window.economic(name)
+    with suppress(ValueError):
+        value = float(value)
+    if isinstance(value, str) or not 0 <= value <= highest:
+        wanted = "a number, 0 or more" if highest == np.inf else f"a fraction from 0 to {highest:g}"
+        raise ValueError(f"economics.{name} is {value!r} and must be {wanted}")
+    return value
+
+
+def installation_cost(window: Window) -> float:
+    return _amount(window, "installation")
+
+
+def subsidy(window: Window) -> float:
+    return _amount(window, "subsidy", highest=1)
+
+
+def price(window: Window) -> Array:
+    """In € per MWh, at each time."""
+    if window.has("market.price"):
+        return window.signal("market.price")
+    return np.full(len(window.time), _amount(window, "price"))
+
+
+def power(window: Window, train: str = "") -> Array:
+    return window.signal(f"{train}hp_turbine.power") + window.signal(f"{train}lp_turbine.power")
+
+
+def added_power(window: Window) -> Array:
+    plant, reference = power(window), power(window, "reference_")
+    added = plant - reference
+    at_rest = (window.signal(DISCHARGE) == 0) & (window.signal(MAKEUP) == 0)
+    # Otherwise the difference between two turbines would be credited to the store.
+    if _total(window, abs(added) * at_rest) > 2e-5 * _total(window, abs(reference)):
+        raise NotAvailable("reference turbines equal to the plant's; swap or set both trains alike")
+    return added
+
+
+def _recovered_percent(window: Window) -> float | None:
+    offered = _total(window, window.signal("bypass.excess") * window.signal("bypass.h"))
+    delivered = window.signal(DISCHARGE) * window.signal("discharge_valve.outlet.h")
+    drawn = window.signal(MAKEUP) * window.signal("accumulator.makeup.h")
+    return 100 * _total(window, delivered - drawn) / offered if offered > 0 else None
+
+
+def _profit(window: Window) -> float | None:
+    earned = _total(window, added_power(window) * price(window)) / (1e3 * JOULES_PER_KWH)
+    return earned * YEAR / window.duration if window.duration else None
+
+
+def _profit_by_mass(window: Window) -> float | None:
+    replaced = window.integral("reference_header.extraction") - window.integral("header.extraction")
+    if not replaced > _FLOWING * window.duration:
+        return None
+    return window.figure("profit_eur_per_year") * window.integral(DISCHARGE) / replaced
+
+
+def _starts(window: Window, flow: str) -> int:
+    return int(np.sum(np.diff(1 * (window.signal(flow) > _FLOWING), prepend=0) > 0))
+
+
+def _cost(window: Window) -> float:
+    if window.economic("cost") != "fit":
+        return _amount(window, "cost")
+    size = window.figure("capacity_kwh"), window.parameter("charge_valve.max_flow")
+    if not costs.within_fit(*size):
+        raise NotAvailable(
+            "a number for economics.cost, as the cost function covers only "
+            "{:g} to {:g} kWh and {:g} to {:g} kg/s".format(*costs.CAPACITY_RANGE, *costs.CHARGE_FLOW_RANGE)
+        )
+    return costs.fitted_cost(*size)
+
+
+def _payback(window: Window, installation: float) -> float | None:
+    cost, profit = window.figure("cost_eur"), window.figure("profit_eur_per_year")
+    return costs.payback(cost, subsidy(window), installation, profit)
+
+
+FIGURES = (
+    Figure(
+        "recovered_percent",
+        "%",
+        "Enthalpy discharged, net of make-up water, over that of the excess steam",
+        _recovered_percent,
+    ),
+    Figure(
+        "added_electricity_kwh",
+        "kWh",
+        "Over the run, against the same plant without storage",
+        lambda window: _total(window, added_power(window)) / JOULES_PER_KWH,
+    ),
+    Figure("profit_eur_per_year", "€/a", "From the added electricity: steam credited as net energy", _profit),
+    Figure(
+        "profit_by_mass_eur_per_year",
+        "€/a",
+        "If each kilogram discharged replaced one of extraction",
+        _profit_by_mass,
+    ),
+    Figure("charges", "", "Times that charging began", lambda window: _starts(window, CHARGE)),
+    Figure("discharges", "", "Times that discharging began", lambda window: _starts(window, DISCHARGE)),
+    Figure("excess_kg", "kg", "Steam beyond the turbine", lambda window: window.integral("bypass.excess")),
+    Figure("charged_kg", "kg", "Steam into the store", lambda window: window.integral(CHARGE)),
+    Figure("discharged_kg", "kg", "Steam out of the store", lambda window: window.integral(DISCHARGE)),
+    Figure("makeup_kg", "kg", "Water added to the store", lambda window: window.integral(MAKEUP)),
+    Figure(
+        "highest_pressure_bar",
+        "bar",
+        "In the store",
+        lambda window: window.maximum("accumulator.outlet.p") / 1e5,
+    ),
+    Figure(
+        "capacity_kwh",
+        "kWh",
+        "Steam released from full to empty, at the header's enthalpy",
+        lambda window: window.parameter("accumulator.capacity") / JOULES_PER_KWH,
+    ),
+    Figure("cost_eur", "€", "Of the store and its valves, before subsidy and installation", _cost),
+    Figure("payback_years", "a", "Simple, on the subsidised cost", lambda window: _payback(window, 0.0)),
+    Figure(
+        "payback_installed_years",
+        "a",
+        "Simple, on the subsidised cost plus installation",
+        lambda window: _payback(window, installation_cost(window)),
+    ),
+)
