@@ -7,6 +7,7 @@ from contextlib import contextmanager
 EXIT_DIFFERS = 1
 EXIT_BAD_INPUT = 2
 EXIT_FAILED = 3
+EXIT_INTERRUPTED = 130
 
 
 def complain(*faults: str) -> None:

@@ -1,0 +1,119 @@
+"""`cosimmer run`."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cosimmer.cli import options
+from cosimmer.cli.console import EXIT_INTERRUPTED, complain, print_table, progress_bar, warn
+from cosimmer.errors import SimulationError
+
+_MOST_VERIFIED_SIGNALS = 15
+
+
+def command(
+    system: options.SystemArgument,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="The run's folder; runs/SYSTEM by default."),
+    ] = None,
+    set_values: options.SetOption = None,
+    swap: options.SwapOption = None,
+    stop: options.StopOption = None,
+    step: options.StepOption = None,
+    tolerance: options.ToleranceOption = None,
+    output_interval: Annotated[str | None, typer.Option(metavar="TIME", help="Time between rows.")] = None,
+    signal: Annotated[
+        list[str] | None, typer.Option(metavar="PATTERN", help="Write only these signals, such as 'store.*'.")
+    ] = None,
+    formats: Annotated[
+        list[str] | None, typer.Option("--format", metavar="parquet|mat", help="Write this as well as CSV.")
+    ] = None,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Repeat ten times tighter and show what moved.")
+    ] = False,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Give up on an FMU that takes longer to answer.")
+    ] = None,
+    threads: Annotated[
+        int | None, typer.Option(help="Step independent, expensive native FMUs at once.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the state every minute and at the end.")
+    ] = None,
+    resume: Annotated[
+        Path | None, typer.Option(metavar="FILE|DIR", help="Go on from a checkpoint or an interrupted run.")
+    ] = None,
+) -> None:
+    """Simulate a system and write its results, summary and report."""
+    from cosimmer.simulation import run
+
+    folder = output or _default_folder(system)
+    try:
+        with progress_bar() as show:
+            result = run(
+                system,
+                set=options.assignments("--set", set_values),
+                swap=options.assignments("--swap", swap),
+                output=folder,
+                formats=list(dict.fromkeys(["csv", *(formats or ())])),
+                verify=verify,
+                protect=True,
+                checkpoint=checkpoint,
+                resume=resume,
+                progress=show,
+                stop=stop,
+                step=step,
+                tolerance=tolerance,
+                output_interval=output_interval,
+                signals=signal or None,
+                timeout=timeout,
+                threads=threads,
+            )
+    except SimulationError as error:
+        if error.result is None:
+            raise
+        warn(*error.result.summary["warnings"])
+        raise SimulationError(f"{error}\nThe results so far are in {folder}.") from error
+    except KeyboardInterrupt as interrupt:
+        if hasattr(interrupt, "result"):
+            source = checkpoint or folder / "checkpoint.zip"
+            advice = f" Add --resume {checkpoint or folder} to go on." if source.exists() else ""
+            complain(f"{interrupt} The results so far are in {folder}.{advice}")
+        raise typer.Exit(EXIT_INTERRUPTED) from None
+    _print_summary(result.summary, folder)
+
+
+def _default_folder(system: str) -> Path:
+    path = Path(system)
+    return Path("runs", re.sub(r"[^\w.-]+", "-", path.stem if path.suffix else system).strip("-.") or "run")
+
+
+def _print_summary(summary: dict[str, Any], folder: Path) -> None:
+    if details := summary["figure_details"]:
+        rows = [
+            (name, value, details[name]["unit"], details[name]["doc"])
+            for name, value in summary["figures"].items()
+        ]
+        print_table(("figure", "value", "unit", "meaning"), rows)
+        print()
+    if verification := summary.get("verification"):
+        rows = [
+            (name, f["value"], f["tighter"], f"{f['moved']:.1e}")
+            for name, f in verification["figures"].items()
+        ]
+        signals = list(verification["signals"].items())[:_MOST_VERIFIED_SIGNALS]
+        rows += [(name, None, None, f"{moved:.1e}") for name, moved in signals]
+        print_table(("figure or signal", "value", "tighter", "moved (relative)"), rows, "Ten times tighter")
+        print()
+    warn(*summary["warnings"])
+    steps, cycles = summary["steps"], summary["cycles"]
+    span = f"{summary['time']['end'] - summary['time']['start']:.10g} s"
+    if cycles and cycles["steady"]:
+        span = f"{cycles['count']} cycles, to a steady one,"
+    line = f"Simulated {span} in {steps['accepted']:,} steps ({steps['rejected']:,} rejected)"
+    if (error := summary["energy"]["coupling_error"]) is not None:
+        line += f"; energy coupling error {100 * error:.2g} %"
+    print(f"{line}.\nResults: {folder}    Report: {folder / 'report.html'}")

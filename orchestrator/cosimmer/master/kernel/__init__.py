@@ -1,0 +1,1 @@
+"""The inner loop: plain Python over preallocated tables, compiled by numba as one function."""

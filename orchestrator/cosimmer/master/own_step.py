@@ -1,0 +1,123 @@
+"""A unit on a fixed step of its own, seen by the master as one that takes any step."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from cosimmer.fmi.model import Value, Variable
+from cosimmer.fmi.unit import Refusal, Unit
+
+_ROUNDING = 1e-9
+
+
+class _Position(NamedTuple):
+    steps: int
+    share: float
+    """How far the master's time lies through the last own step."""
+    before: list[Value]
+    after: list[Value]
+
+
+class OwnStep(Unit):
+    """Steps until it is level with the master or ahead of it, and interpolates its outputs back."""
+
+    def __init__(self, inner: Unit, step: float, outputs: Sequence[Variable]) -> None:
+        super().__init__(inner.name, replace(inner.model, takes_slopes=True), inner.log)
+        self._inner = inner
+        self._step = step
+        self._outputs = list(outputs)
+        self._index = {variable: index for index, variable in enumerate(outputs)}
+        self._fed_through = {name for variable in outputs for name in variable.depends_on or ()}
+        self._inputs: dict[Variable, Value] = {}
+        self._slopes: dict[Variable, float] = {}
+        self._position: _Position | None = None
+        self._saved: dict[int, _Position | None] = {}
+
+    def begin(self, start: float, stop: float, tolerance: float | None, values: Mapping[str, Value]) -> None:
+        self._start = start
+        last = start + math.ceil((stop - start) / self._step - _ROUNDING) * self._step
+        self._inner.begin(start, max(stop, last), tolerance, values)
+
+    def end_initialization(self) -> None:
+        self._inner.end_initialization()
+        values = self._inner.get(self._outputs)
+        self._position = _Position(0, 1.0, values, values)
+
+    def set(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
+        if self._position is None:
+            self._inner.set(variables, values)
+        else:
+            self._inputs.update(zip(variables, values, strict=True))
+
+    def set_slopes(self, variables: Sequence[Variable], slopes: Sequence[float]) -> None:
+        self._slopes.update(zip(variables, slopes, strict=True))
+
+    def step(self, time: float, duration: float) -> Refusal | None:
+        assert self._position
+        steps, _, before, after = self._position
+        wanted = (time + duration - self._start) / self._step
+        while steps < wanted - _ROUNDING * max(1.0, wanted * 1e-5):
+            begin = self._start + steps * self._step
+            self._feed(begin - time)
+            if refusal := self._inner.step(begin, self._step):
+                return refusal
+            steps, before, after = steps + 1, after, self._inner.get(self._outputs)
+        self._position = _Position(steps, min(1.0, wanted - steps + 1), before, after)
+        return None
+
+    def _feed(self, ahead: float) -> None:
+        """Set the inputs for an own step that begins `ahead` of the master's."""
+        ramps = self._inner.model.takes_slopes
+        values, slopes = dict(self._inputs), {}
+        for variable, slope in self._slopes.items():
+            first, last = (
+                _bounded(variable, float(values[variable]), slope * (ahead + later))
+                for later in (0, self._step)
+            )
+            slopes[variable] = (last - first) / self._step
+            values[variable] = (
+                first if ramps else last if variable.name in self._fed_through else (first + last) / 2
+            )
+        self._inner.set(list(values), list(values.values()))
+        if ramps and slopes:
+            self._inner.set_slopes(list(slopes), list(slopes.values()))
+
+    def get(self, variables: Sequence[Variable]) -> list[Value]:
+        if self._position is None:
+            return self._inner.get(variables)
+        _, share, before, after = self._position
+        values: list[Value] = []
+        for variable in variables:
+            old, new = before[self._index[variable]], after[self._index[variable]]
+            if share > 1 - 1e-6 or variable.name == self.model.next_event:
+                values.append(new)
+            else:
+                values.append(float(old) + share * (float(new) - float(old)) if variable.continuous else old)
+        return values
+
+    def save(self, slot: int) -> None:
+        self._inner.save(slot)
+        self._saved[slot] = self._position
+
+    def restore(self, slot: int) -> None:
+        self._inner.restore(slot)
+        self._position = self._saved[slot]
+
+    def serialize(self) -> bytes:
+        return json.dumps(self._position).encode() + b"\n" + self._inner.serialize()
+
+    def deserialize(self, state: bytes) -> None:
+        position, _, inner = state.partition(b"\n")
+        self._position = _Position(*json.loads(position))
+        self._inner.deserialize(inner)
+
+    def close(self) -> None:
+        self._inner.close()
+
+
+def _bounded(variable: Variable, value: float, change: float) -> float:
+    lowest = -math.inf if variable.minimum is None else min(variable.minimum, value)
+    highest = math.inf if variable.maximum is None else max(variable.maximum, value)
+    return min(max(value + change, lowest), highest)

@@ -1,0 +1,57 @@
+"""What the coupling lost or made, from the books that components keep.
+
+Books are variables by convention: `energy.in`, `.out`, `.lost`, `.stored`, and `energy.via.X`, the
+net intake through port or signal X; `mass` likewise. What leaves one end of a connection should
+arrive at the other.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import networkx as nx
+
+from cosimmer.results.window import Window
+from cosimmer.system.wiring import Pin, Wiring
+
+_TOTALS = ("in", "out", "lost", "stored")
+
+
+def balance(wiring: Wiring, window: Window, quantity: str) -> dict[str, Any]:
+    """`coupling_error` is None where no connection has books at both ends."""
+    names = {column.name for column in wiring.columns}
+    books = {
+        instance.name: {total: window.change(f"{instance.name}.{quantity}.{total}") for total in _TOTALS}
+        for instance in wiring.instances
+        if all(f"{instance.name}.{quantity}.{total}" in names for total in _TOTALS)
+    }
+    if not books:
+        return {"coupling_error": None}
+
+    def book_of(pin: Pin) -> str | None:
+        ways = (pin.variable.name, pin.variable.name.rpartition(".")[0])
+        return next(
+            (name for way in ways if (name := f"{pin.component}.{quantity}.via.{way}") in names), None
+        )
+
+    ends = [(book_of(k.source), book_of(k.target)) for k in wiring.links if abs(k.factor) == 1]
+    joints = nx.Graph([pair for pair in ends if all(pair)])
+    intake = {name: window.change(name) for name in joints}
+    errors = {
+        " - ".join(name.replace(f".{quantity}.via", "") for name in sorted(joint)): sum(
+            map(intake.__getitem__, sorted(joint))
+        )
+        for joint in nx.connected_components(joints)
+    }
+    passed_on: dict[bool, float] = defaultdict(float)
+    for amount in intake.values():
+        passed_on[amount > 0] += abs(amount)
+    entered = sum(book["in"] for book in books.values()) - passed_on[True]
+    left = sum(book["out"] + book["lost"] for book in books.values()) - passed_on[False]
+    throughput = max(entered, left) if max(entered, left) > 1e-6 * passed_on[True] else passed_on[True]
+    error = sum(map(abs, errors.values())) / throughput if throughput > 0 else 0.0
+    return {
+        "coupling_error": error if errors else None,
+        "throughput": throughput,
+        "components": books,
+        "made_by_connection": dict(sorted(errors.items())),
+    }

@@ -1,0 +1,133 @@
+"""What `cosimmer.run` returns."""
+
+import copy
+import json
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from cosimmer.errors import InputError, SimulationError, nearest
+from cosimmer.master.outcome import Outcome
+from cosimmer.results import folder as run_folder
+from cosimmer.results.formats import write_signals
+from cosimmer.results.recording import Array, Recording
+from cosimmer.results.sampling import converted, frames
+from cosimmer.results.summary import evaluate_figures, summarise
+from cosimmer.results.window import Window
+from cosimmer.system.wiring import Wiring
+
+_CACHED_VALUES = 4_000_000
+
+
+class Result:
+    """A finished or failed run. `summary` is what summary.json holds."""
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        recording: Recording,
+        outcome: Outcome,
+        log: Sequence[str] = (),
+        workspace: TemporaryDirectory[str] | None = None,
+    ) -> None:
+        self._wiring, self._recording, self._outcome, self._log = wiring, recording, outcome, log
+        self._workspace = workspace
+        self._columns = {column.name: column for column in wiring.columns}
+        self._cached: dict[int, Array] = {}
+        self.summary: dict[str, Any] = summarise(
+            wiring, recording, outcome, self.window if len(recording) else None
+        )
+
+    @property
+    def figures(self) -> dict[str, float]:
+        return self.summary["figures"]
+
+    @cached_property
+    def signals(self) -> pd.DataFrame:
+        """Indexed by time in seconds. A jump is two rows with the same time."""
+        return pd.concat(self._frames())
+
+    @property
+    def window(self) -> Window:
+        """The last cycle, or the whole run, at every step: what figures are computed from."""
+        if not len(self._recording):
+            raise SimulationError("The run failed before it had any result.")
+        wiring = self._wiring
+        figures = {figure.name: figure for figure in wiring.figures}
+        return Window(self._in_window(0), self._read, wiring.parameters, wiring.economics, figures)
+
+    def with_economics(self, values: Mapping[str, Any]) -> "Result":
+        """The same simulation, with its figures worked out for other `[economics]` values."""
+        known = self._wiring.economics
+        values = {name.removeprefix("economics."): value for name, value in values.items()}
+        if unknown := [name for name in values if name not in known]:
+            raise InputError(*(f"There is no economics.{name}.{nearest(name, known)}" for name in unknown))
+        other = copy.copy(self)
+        other._wiring = replace(self._wiring, economics={**known, **values})
+        figures, warnings = ({}, []) if self._outcome.error else evaluate_figures(other._wiring, other.window)
+        other.summary = self.summary | {
+            "figures": figures,
+            "figure_details": {
+                f.name: {"unit": f.unit, "doc": f.doc} for f in self._wiring.figures if f.name in figures
+            },
+            "economics": dict(other._wiring.economics),
+            "system": self.summary["system"] | {"economics": dict(other._wiring.economics)},
+            "warnings": list(dict.fromkeys(self.summary["warnings"] + warnings)),
+        }
+        return other
+
+    def save(self, folder: str | PathLike[str], formats: Sequence[str] = ("csv",)) -> None:
+        """Write a run's folder. `formats` are any of csv, parquet and mat."""
+        folder = Path(folder)
+        run_folder.check_destination(folder, formats)
+        with run_folder.replacing_run(folder) as staging:
+            for suffix in formats:
+                write_signals(staging / f"results.{suffix}", self._frames, self.summary["units"])
+            (staging / run_folder.LOG).write_text(
+                "".join(f"{line}\n" for line in self._log), encoding="utf-8"
+            )
+            for name in (run_folder.LOG, run_folder.CHECKPOINT):
+                if self._workspace and (kept := Path(self._workspace.name, name)).exists():
+                    shutil.copyfile(kept, staging / name)
+            self._write_report(staging / run_folder.REPORT)
+            text = json.dumps(self.summary, indent=1, ensure_ascii=False)
+            (staging / run_folder.SUMMARY).write_text(text + "\n", encoding="utf-8")
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.summary['name']}: {self.summary['status']}, {len(self.figures)} figures>"
+
+    def _write_report(self, path: Path) -> None:
+        try:
+            from cosimmer.results.report import write_report
+
+            write_report(self, path)
+        except OSError:
+            raise
+        except Exception as error:  # a plant's faulty plot must not cost the results
+            self.summary["warnings"].append(f"The report could not be made: {type(error).__name__}: {error}.")
+
+    def _frames(self) -> Iterator[pd.DataFrame]:
+        return frames(self._wiring, self._recording, self._outcome.texts)
+
+    def _read(self, name: str) -> Array | None:
+        column = self._columns.get(name)
+        return (
+            None
+            if column is None
+            else converted(column, self._in_window(self._recording.columns[column.pin]))
+        )
+
+    def _in_window(self, index: int) -> Array:
+        if index not in self._cached:
+            first, end = self._outcome.window_rows or (0, len(self._recording))
+            if len(self._cached) * (end - first) > _CACHED_VALUES:
+                self._cached.clear()
+            self._cached[index] = self._recording.column(index, first)[: end - first]
+        return self._cached[index]

@@ -1,0 +1,125 @@
+"""summary.json: the figures, how the run went, and enough to repeat it."""
+
+import math
+import platform
+from dataclasses import asdict
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import cosimmer
+from cosimmer.master.outcome import Outcome
+from cosimmer.results.balance import balance
+from cosimmer.results.plausibility import doubts
+from cosimmer.results.recording import Recording
+from cosimmer.results.window import NotApplicable, NotAvailable, Window
+from cosimmer.system.wiring import Wiring
+
+FORMAT_VERSION = 1
+_NOTABLE_COUPLING_ERROR = 1e-3
+
+
+def evaluate_figures(wiring: Wiring, window: Window) -> tuple[dict[str, float], list[str]]:
+    """The figures that apply, and a warning for those that should but cannot be computed."""
+    figures, warnings = {}, []
+    lacking: dict[str, list[str]] = {}
+    for name in dict.fromkeys(figure.name for figure in wiring.figures):
+        try:
+            value = window.figure(name)
+        except NotApplicable:
+            continue
+        except NotAvailable as missing:
+            lacking.setdefault(missing.args[0], []).append(name)
+            continue
+        except (ArithmeticError, ValueError, TypeError) as error:
+            warnings.append(f"The figure {name} is left out: {error}.")
+            continue
+        if math.isfinite(value):
+            figures[name] = value
+        else:
+            warnings.append(f"The figure {name} is left out, as it is {value}.")
+    warnings += [f"Left out for want of {needed}: {', '.join(names)}." for needed, names in lacking.items()]
+    return figures, warnings
+
+
+def summarise(
+    wiring: Wiring, recording: Recording, outcome: Outcome, window: Window | None
+) -> dict[str, Any]:
+    """`window` is None where the run failed before its first row."""
+    end = float(recording.column(0, len(recording) - 1)[0]) if len(recording) else wiring.settings.start
+    figures, figure_warnings = evaluate_figures(wiring, window) if window and not outcome.error else ({}, [])
+    books = {
+        q: balance(wiring, window, q) if window else {"coupling_error": None} for q in ("energy", "mass")
+    }
+    leaks = [
+        f"The coupling lost or made {book['coupling_error']:.2%} of the {quantity} throughput. Tighten the "
+        "tolerance, and check that both ends of each connection assume the same fluid."
+        for quantity, book in books.items()
+        if (book["coupling_error"] or 0) > _NOTABLE_COUPLING_ERROR and not outcome.error
+    ]
+    warnings = [
+        *wiring.warnings,
+        *outcome.warnings,
+        *doubts(wiring, recording, end),
+        *leaks,
+        *figure_warnings,
+    ]
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": wiring.name,
+        "status": "failed" if outcome.error else "ok",
+        "error": outcome.error,
+        "warnings": list(dict.fromkeys(warnings)),
+        "figures": figures,
+        "figure_details": {
+            f.name: {"unit": f.unit, "doc": f.doc} for f in wiring.figures if f.name in figures
+        },
+        "time": {
+            "start": wiring.settings.start,
+            "end": end,
+            "window": [window.start, window.stop] if window else None,
+            "stepping_seconds": round(outcome.stepping_seconds, 6),
+        },
+        "cycles": outcome.cycles,
+        **books,
+        "steps": outcome.steps,
+        "components": {
+            instance.name: {
+                "steps": 0,
+                "time_share": None,
+                **outcome.components.get(instance.name, {}),
+                "model": instance.model.name,
+                "file": instance.model.path.name,
+                "checksum": instance.model.checksum,
+                "interface": instance.model.interface,
+                "fmi_version": instance.model.fmi_version,
+                "tool": instance.model.tool,
+            }
+            for instance in wiring.instances
+        },
+        "connections": {str(link.target): str(link.source) for link in wiring.links},
+        "units": {column.name: column.unit for column in wiring.columns if column.shown},
+        "settings": asdict(wiring.settings),
+        "parameters": {name: _plain(value) for name, value in wiring.parameters.items()},
+        "economics": dict(wiring.economics),
+        "files": dict(wiring.files),
+        "system": wiring.system.model_dump(mode="json", by_alias=True, exclude_defaults=True),
+        "versions": _versions(),
+    }
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no infinity."""
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("fmpy", "pythonfmu", "numpy", "numba", "CoolProp")}
+    machine = f"{platform.system()} {platform.machine()}"
+    return {
+        "cosimmer": cosimmer.__version__,
+        "python": platform.python_version(),
+        "platform": machine,
+        **libraries,
+    }

@@ -1,0 +1,199 @@
+"""`cosimmer.run`: from a system to its result."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+from cosimmer.errors import InputError, SimulationError
+from cosimmer.master.journal import Journal
+from cosimmer.master.outcome import PHASES, SIMULATING, Checkpoints
+from cosimmer.results import folder as run_folder
+from cosimmer.results.recording import Recording
+from cosimmer.supervisor import Child
+from cosimmer.system.wiring import Wiring
+
+if TYPE_CHECKING:
+    from cosimmer.results.result import Result
+    from cosimmer.system.model import System
+
+Progress = Callable[[str, float | None], None]
+Location = str | PathLike[str]
+_TIGHTER = 10
+
+
+def run(
+    system: "Location | System",
+    *,
+    set: Mapping[str, Any] | None = None,
+    swap: Mapping[str, Any] | None = None,
+    output: Location | None = None,
+    formats: Sequence[str] = ("csv",),
+    verify: bool = False,
+    protect: bool = False,
+    checkpoint: Location | None = None,
+    resume: Location | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> "Result":
+    """Simulate a bundled plant, a system file, one FMU or a `System`.
+
+    `set` overrides values by `component.parameter`, `swap` replaces components, and `settings` are
+    keys of the `[run]` table, such as `stop="2 h"`. With `output`, rows stream to disk and a run's
+    folder is written, also after a failure. `verify` repeats the run ten times tighter. `protect`,
+    which a `timeout` implies, runs the FMUs in a child process. `checkpoint` names a file to keep the
+    state in, and `resume` one to go on from. `progress` is called with an activity and the fraction done.
+
+    Raises InputError for bad input, and SimulationError, with the result so far, for a failed run.
+    """
+    with ExitStack() as cleanup:
+        child = cleanup.enter_context(_child()) if protect else None
+        from cosimmer.system.binding import bind
+        from cosimmer.system.loading import load
+
+        if output is not None:
+            run_folder.check_destination(Path(output), formats)
+        show = progress or (lambda activity, fraction: None)
+        wiring = bind(load(system, set=set, swap=swap, **settings), progress=show)
+        if child is None and wiring.settings.timeout:
+            child = cleanup.enter_context(_child())
+        result = _simulate(wiring, child, output is not None, _checkpoints(wiring, checkpoint, resume), show)
+    if verify and result.summary["status"] == "ok":
+        _verify(result, child is not None, show)
+    if output is not None:
+        show("Writing results", None)
+        result.save(output, formats)
+    if result.summary["error"]:
+        error: Any = (KeyboardInterrupt if result._outcome.interrupted else SimulationError)(
+            result.summary["error"]
+        )
+        error.result = result
+        raise error
+    return result
+
+
+def start_up(wiring: Wiring) -> None:
+    """Initialise every unit without stepping, to find the faults that only the FMUs know of."""
+    with _child() as child, TemporaryDirectory(prefix="cosimmer-", ignore_cleanup_errors=True) as workspace:
+        recording = Recording(wiring, Path(workspace))
+        outcome = child.execute(
+            wiring, recording, Path(workspace), Checkpoints(start_only=True), lambda: None
+        )
+    if outcome.error:
+        raise SimulationError(outcome.error)
+
+
+@contextmanager
+def _child() -> Iterator[Child]:
+    child = Child()
+    try:
+        yield child
+    finally:
+        child.close()
+
+
+def _checkpoints(wiring: Wiring, checkpoint: Location | None, resume: Location | None) -> Checkpoints:
+    unable = [instance.name for instance in wiring.instances if not instance.model.can_serialize]
+    if unable and (checkpoint or resume):
+        raise InputError(
+            f"There can be no checkpoint, as {', '.join(unable)} cannot serialise state "
+            "(canSerializeFMUstate is false)."
+        )
+    kept = Path(checkpoint).absolute() if checkpoint else None
+    if kept:
+        run_folder.check_destination(kept.parent, ())
+    source = Path(resume).absolute() if resume else None
+    if source and source.is_dir():
+        source /= run_folder.CHECKPOINT
+    if source and not source.is_file():
+        raise InputError(f"There is no checkpoint at {source}.")
+    return Checkpoints(resume=source, regular=kept, on_interrupt=kept)
+
+
+def _simulate(
+    wiring: Wiring, child: Child | None, streams: bool, checkpoints: Checkpoints, show: Progress
+) -> "Result":
+    workspace = (
+        TemporaryDirectory(prefix="cosimmer-", ignore_cleanup_errors=True) if child or streams else None
+    )
+    folder = Path(workspace.name) if workspace else None
+    if folder and not checkpoints.on_interrupt and all(i.model.can_serialize for i in wiring.instances):
+        checkpoints = replace(checkpoints, on_interrupt=folder / run_folder.CHECKPOINT)
+    recording = Recording(wiring, folder)
+    journal = Journal(recording.pulse, folder / run_folder.LOG if folder else None)
+
+    def paused() -> None:
+        import_module("cosimmer.results.result")  # slow, and best done while the child is busy
+        show(*_activity(wiring, recording.pulse[0]))
+
+    with _interrupts_passed_to(recording.pulse[0]):
+        if child and folder:
+            outcome = child.execute(wiring, recording, folder, checkpoints, paused)
+        else:
+            from cosimmer.master.execution import execute
+
+            outcome = execute(wiring, recording, journal, checkpoints, paused)
+    from cosimmer.results.result import Result
+
+    return Result(wiring, recording, outcome, journal.lines, workspace)
+
+
+def _activity(wiring: Wiring, pulse: Any) -> tuple[str, float | None]:
+    settings = wiring.settings
+    if pulse.phase != SIMULATING:
+        return PHASES[pulse.phase], None
+    elapsed = float(pulse.time) - settings.start
+    if settings.stop is not None:
+        return PHASES[SIMULATING], elapsed / (settings.stop - settings.start)
+    assert settings.period
+    return f"Cycle {int(elapsed // settings.period) + 1}", elapsed / settings.period % 1
+
+
+@contextmanager
+def _interrupts_passed_to(pulse: Any) -> Iterator[None]:
+    """Ctrl-C ends the run at the next step; raised inside a Python FMU, it would be fatal to it."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def interrupt(*_: Any) -> None:
+        pulse.interrupted = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a second one does not wait
+
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _verify(result: "Result", protect: bool, show: Progress) -> None:
+    from cosimmer.results.verification import movements
+
+    settings = result._wiring.settings
+    tighter = replace(
+        settings,
+        step=settings.step and settings.step / _TIGHTER,
+        tolerance=settings.tolerance / _TIGHTER,
+        event_tolerance=settings.event_tolerance and settings.event_tolerance / _TIGHTER,
+        min_step=settings.min_step and settings.min_step / _TIGHTER,
+        cycle_tolerance=settings.cycle_tolerance / _TIGHTER,
+        output_interval=None,
+    )
+    with ExitStack() as cleanup:
+        child = cleanup.enter_context(_child()) if protect else None
+        wiring = replace(result._wiring, settings=tighter)
+        second = _simulate(
+            wiring, child, True, Checkpoints(), lambda what, done: show(f"Verifying: {what}", done)
+        )
+    if second.summary["error"]:
+        result.summary["warnings"].append(f"The tighter run did not finish: {second.summary['error']}")
+    else:
+        result.summary["verification"] = movements(result, second)

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+import cosimmer
+from tests.support.c_fmus import CModel, system
+from tests.support.problems import INTEGRATOR, LAG
+
+HEATER = CModel("Heater", outputs={"y": "1 + sin(t)"})
+
+
+def periodic(tau, **run):
+    parts = {"heater": HEATER, "store": (LAG, {"parameters": {"tau": tau}}), "total": INTEGRATOR}
+    return system(parts, {"store.u": "heater.y", "total.u": "heater.y"}, period=2 * np.pi, **run)
+
+
+@pytest.mark.parametrize("tau", [1.0, 20.0, 150.0])
+def test_the_window_is_the_steady_cycle_even_where_the_approach_is_slow(tau):
+    result = cosimmer.run(periodic(tau, max_cycles=300))
+    window = result.window
+    assert result.summary["cycles"]["steady"]
+    assert window.duration == pytest.approx(2 * np.pi)
+    assert window.mean("store.y") == pytest.approx(1.0, abs=1.2e-3)
+    assert window.swing("store.y") == pytest.approx(2 / np.hypot(1, tau), abs=1e-3)
+    assert result.signals.index[0] == 0
+
+
+def test_a_system_that_does_not_settle_fails():
+    with pytest.raises(cosimmer.SimulationError, match=r"No cyclic steady state after 5 cycles: store\.y"):
+        cosimmer.run(periodic(150.0, max_cycles=5))
+
+
+def test_a_stop_time_wins_and_the_run_says_it_is_not_steady():
+    result = cosimmer.run(periodic(150.0, stop=15))
+    assert result.signals.index[-1] == 15
+    assert result.summary["time"]["window"] == pytest.approx([2 * np.pi, 4 * np.pi])
+    assert "before cyclic steady state" in result.summary["warnings"][0]

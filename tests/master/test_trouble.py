@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+import cosimmer
+from tests.support.c_fmus import CModel, system
+from tests.support.problems import GAIN, LAG, SINE, oscillator
+
+PICKY = LAG.but(before_step="if (h > 0.53) DISCARD", inputs={"u": 1.0})
+
+
+@pytest.mark.parametrize("run", [{}, {"step": 2}])
+def test_a_discarded_step_is_retried_shorter(run):
+    result = cosimmer.run(system({"lag": (PICKY, {"parameters": {"tau": 50.0}})}, stop=200, **run))
+    assert result.signals["lag.y"].iloc[-1] == pytest.approx(1 - np.exp(-4), abs=1e-6)
+    assert 0 < result.summary["steps"]["rejected"] < 0.2 * result.summary["steps"]["accepted"]
+    if run:
+        assert result.signals.index.tolist() == list(range(0, 201, 2))
+
+
+def test_a_discard_that_cannot_be_retried_fails():
+    with pytest.raises(
+        cosimmer.SimulationError, match=r"lag failed at 0 s: it discarded a step of 1 s.*roll back"
+    ):
+        cosimmer.run(system({"lag": PICKY.but(rolls_back=False)}, stop=5, step=1))
+
+
+@pytest.mark.parametrize("run", [{}, {"step": 0.1}])
+@pytest.mark.parametrize(("value", "word"), [("NAN", "NaN"), ("INFINITY", "infinite")])
+def test_a_value_that_is_not_finite_stops_the_run_at_its_source(run, value, word):
+    broken = CModel("Broken", outputs={"y": f"t > 1.55 ? {value} : t"})
+    with pytest.raises(cosimmer.SimulationError, match=rf"z failed at 1\.5.*z\.y is {word}") as caught:
+        cosimmer.run(system({"z": broken, "a": GAIN}, {"a.u": "z.y"}, stop=3, **run))
+    result = caught.value.result
+    assert result.summary["status"] == "failed"
+    assert np.isfinite(result.signals.to_numpy()).all()
+    assert 1.5 <= result.signals.index[-1] <= 1.55
+
+
+def test_an_error_status_brings_the_fmus_message():
+    failing = SINE.but(before_step='if (t >= 0.5) FAIL("pump 100% cavitated");')
+    with pytest.raises(cosimmer.SimulationError, match=r"(?s)pump failed at 0\.5 s.*pump 100% cavitated"):
+        cosimmer.run(system({"pump": failing}, stop=1, step=0.1))
+
+
+@pytest.mark.parametrize(("run", "last"), [({}, 1.25), ({"step": 0.1}, 1.2)])
+def test_an_fmu_may_end_the_simulation(run, last):
+    ending = SINE.but(before_step="if (t + h >= 1.25) FINISH(1.25)")
+    result = cosimmer.run(system({"s": ending, "lag": LAG}, {"lag.u": "s.y"}, stop=3, **run))
+    assert result.summary["status"] == "ok"
+    assert result.signals.index[-1] == pytest.approx(last, abs=1e-6)
+    assert result.summary["warnings"] == ["s ended the simulation at 1.25 s."]
+
+
+def test_a_tolerance_missed_at_the_smallest_step_is_flagged():
+    result = cosimmer.run(oscillator(tolerance=1e-6, min_step=0.05))
+    assert result.summary["steps"]["tolerance_missed"] > 100
+    assert "The tolerance was missed" in result.summary["warnings"][0]
+
+
+def test_noise_is_flagged_instead_of_stalling_the_run():
+    noise = CModel("Noise", outputs={"y": "rand() / (double)RAND_MAX"})
+    result = cosimmer.run(system({"n": noise}, stop=1))
+    assert "by n.y" in result.summary["warnings"][0]
+
+
+def test_runaway_growth_is_flagged():
+    result = cosimmer.run(oscillator(step=0.5, order=1, method="jacobi", stop=100))
+    assert "Runaway growth" in result.summary["warnings"][0]
+
+
+def test_a_large_running_total_is_no_runaway():
+    total = CModel("Total", outputs={"early": "1e12 * t * t * t", "late": "1e12 * fmax(0, t - 9.3)"})
+    assert not cosimmer.run(system({"t": total}, stop=10, step=0.01)).summary["warnings"]
+
+
+def test_verify_shows_about_the_true_error():
+    verification = cosimmer.run(oscillator(tolerance=1e-3), verify=True).summary["verification"]
+    assert 3e-4 < verification["signals"]["a.x"] < 2e-3
