@@ -1,0 +1,233 @@
+"""Reads an FMU's interface from its archive, without unpacking it or running its code."""
+
+import math
+import os
+import platform
+import sys
+import time
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Literal
+
+from cosimmer.errors import InputError
+from cosimmer.fmi.archive import DESCRIPTION, Archive, open_archive
+from cosimmer.fmi.document import Document, Element, is_true
+from cosimmer.fmi.fmu_model import NEXT_EVENT, BaseUnit, FmuModel
+from cosimmer.fmi.variables import MAX_ELEMENTS, VariableReader
+
+Interface = Literal["co-simulation", "model-exchange"]
+_ELEMENTS: dict[Interface, str] = {"co-simulation": "CoSimulation", "model-exchange": "ModelExchange"}
+_SI = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
+_PYTHON_CODE = (".py", ".pyc", ".so", ".pyd")
+# A file's times tick coarsely, so those of a file just written do not yet identify its content.
+_SETTLING_NS = 20_000_000
+
+
+def read_model(
+    path: str | os.PathLike[str],
+    *,
+    prefer: Interface | None = None,
+    values: Mapping[str, object] | None = None,
+    to_run: bool = True,
+) -> FmuModel:
+    """The FMU's co-simulation interface if it has one, unless `prefer` names the other.
+
+    Structural parameters among `values` size the arrays. With `to_run` false, an FMU that has no
+    binary for this platform is read all the same.
+    """
+    path = Path(path).absolute()
+    identity = _identity(path)
+    model = _read(path, identity, prefer, ())
+    if sizes := tuple((name, str(values[name])) for name in model.sizes if values and name in values):
+        model = _read(path, identity, prefer, sizes)
+    if to_run and not model.binary:
+        raise InputError(_why_no_binary(model))
+    return model
+
+
+def _identity(path: Path) -> object:
+    try:
+        status = path.stat()
+    except OSError:
+        return object()
+    if 0 <= time.time_ns() - max(status.st_ctime_ns, status.st_mtime_ns) < _SETTLING_NS:
+        return object()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@lru_cache(maxsize=256)
+def _read(
+    path: Path, identity: object, prefer: Interface | None, sizes: tuple[tuple[str, str], ...]
+) -> FmuModel:
+    with open_archive(path) as archive:
+        if DESCRIPTION not in archive.files:
+            nested = [name for name in archive.files if name.endswith(f"/{DESCRIPTION}")]
+            hint = f" It has {nested[0]}: zip what that folder holds, not the folder." if nested else ""
+            raise InputError(f"{path} has no {DESCRIPTION} at its top, so it is no FMU.{hint}")
+        return _describe(archive, Document(path, archive.read(DESCRIPTION)), prefer, dict(sizes))
+
+
+def _describe(
+    archive: Archive, document: Document, prefer: Interface | None, sizes: Mapping[str, str]
+) -> FmuModel:
+    document.validate()
+    root = document.root
+    offered = _interfaces(document)
+    interface = prefer if prefer in offered else next(iter(offered))
+    if prefer not in (None, interface):
+        document.warn(f"offers no {prefer}, so {interface} is used")
+    identifier = (root if document.generation == 1 else offered[interface]).get("modelIdentifier", "")
+    flags = frozenset(name for name, text in offered[interface].items() if is_true(text))
+    reader = VariableReader(document, sizes)
+    is_exchange = interface == "model-exchange"
+    if is_exchange or (document.generation == 3 and "hasEventMode" in flags):
+        reader.variables[NEXT_EVENT.name] = NEXT_EVENT
+        reader.next_event = NEXT_EVENT.name
+    can_roll_back = bool(flags & {"canGetAndSetFMUstate", "canGetAndSetFMUState"})
+    return FmuModel(
+        name=root.get("modelName") or archive.path.stem,
+        path=archive.path,
+        checksum=archive.checksum,
+        interface=interface,
+        variables=reader.variables,
+        fmi_version=document.version,
+        description=root.get("description", ""),
+        tool=root.get("generationTool", ""),
+        can_roll_back=can_roll_back,
+        can_serialize=can_roll_back and not is_exchange and _serializes_safely(flags, archive, root),
+        can_vary_step=is_exchange or "canHandleVariableCommunicationStepSize" in flags,
+        takes_slopes=is_exchange
+        or ("canInterpolateInputs" in flags and document.generation < 3)
+        or any(variable.slope_reference is not None for variable in reader.variables.values()),
+        once_per_process="canBeInstantiatedOnlyOncePerProcess" in flags,
+        next_event=reader.next_event,
+        guid=root.get("instantiationToken" if document.generation == 3 else "guid", ""),
+        identifier=identifier,
+        binary=_binary(archive, identifier),
+        platforms=_platforms(archive),
+        interfaces=tuple(offered),
+        capabilities=flags,
+        log_categories=tuple(
+            category.get("name", "") for category in root.iterfind("LogCategories/Category")
+        ),
+        base_units=_base_units(document),
+        negated=reader.negated,
+        arrays=reader.arrays,
+        sizes=reader.sizes,
+        **_default_experiment(document, offered[interface]),
+        **(_continuous_counts(document, reader) if is_exchange else {}),
+        **_python_code(archive),
+        warnings=document.warnings,
+    )
+
+
+def _interfaces(document: Document) -> dict[Interface, Element]:
+    """The element that holds each interface's capability flags."""
+    root = document.root
+    if document.generation == 1:
+        if (implementation := root.find("Implementation")) is None:
+            raise document.fault(
+                "is of FMI 1 Model Exchange, which is not supported. "
+                "Export it for co-simulation, or as FMI 2 or 3"
+            )
+        capabilities = implementation.find("*/Capabilities")
+        return {"co-simulation": implementation if capabilities is None else capabilities}
+    offered = {name: element for name, tag in _ELEMENTS.items() if (element := root.find(tag)) is not None}
+    if not offered:
+        only = "only Scheduled Execution" if root.find("ScheduledExecution") is not None else "no interface"
+        raise document.fault(f"offers {only}. Export the model for co-simulation or Model Exchange")
+    return offered
+
+
+def _serializes_safely(flags: frozenset[str], archive: Archive, root: Element) -> bool:
+    """A Python FMU from elsewhere may serialise by pickling, and a pickle is code."""
+    is_foreign_python = "resources/slavemodule.txt" in archive.files and "Cosimmer kit" not in root.get(
+        "generationTool", ""
+    )
+    return bool(flags & {"canSerializeFMUstate", "canSerializeFMUState"}) and not is_foreign_python
+
+
+def _default_experiment(document: Document, interface: Element) -> dict[str, Any]:
+    experiment = document.root.find("DefaultExperiment")
+    given = {} if experiment is None else dict(experiment.items())
+    given.setdefault("stepSize", interface.get("fixedInternalStepSize"))
+    numbers = (document.number(given.get(key), f"the {key}") for key in ("startTime", "stopTime", "stepSize"))
+    start, stop, step = (
+        number if number is not None and math.isfinite(number) else None for number in numbers
+    )
+    return {"default_start": start, "default_stop": stop, "default_step": step if step and step > 0 else None}
+
+
+def _continuous_counts(document: Document, reader: VariableReader) -> dict[str, Any]:
+    if document.generation == 3:
+        states, indicators = reader.count("ContinuousStateDerivative"), reader.count("EventIndicator")
+    else:
+        states = len(document.root.findall("ModelStructure/Derivatives/Unknown"))
+        text = document.root.get("numberOfEventIndicators", "0")
+        indicators = document.count(text, "the number of event indicators", MAX_ELEMENTS)
+    return {"state_count": states, "indicator_count": indicators}
+
+
+def _base_units(document: Document) -> dict[str, BaseUnit]:
+    units = {}
+    for base in document.root.iterfind("UnitDefinitions/Unit/BaseUnit"):
+        name = base.getparent().get("name", "")
+        try:
+            exponents = {symbol: power for symbol in _SI if (power := int(base.get(symbol, 0)))}
+            units[name] = BaseUnit(exponents, float(base.get("factor", 1)), float(base.get("offset", 0)))
+        except ValueError:
+            document.warn(f"defines the unit {name!r} with something other than numbers")
+    return units
+
+
+def _python_code(archive: Archive) -> dict[str, Any]:
+    if "resources/slavemodule.txt" not in archive.files:
+        return {}
+    code = [name for name in archive.files if name.startswith("resources/") and name.endswith(_PYTHON_CODE)]
+    return {
+        "python_script": archive.read("resources/slavemodule.txt").decode(errors="replace").strip(),
+        "python_modules": frozenset(name.split("/")[1].partition(".")[0] for name in code),
+    }
+
+
+def _this_platform() -> tuple[list[str], str]:
+    """The folders that FMI 2 and FMI 3 keep this platform's binaries in, and their suffix."""
+    short, system, suffix = {
+        "win32": ("win", "windows", ".dll"),
+        "darwin": ("darwin", "darwin", ".dylib"),
+    }.get(sys.platform, ("linux", "linux", ".so"))
+    if platform.machine().lower() in ("arm64", "aarch64"):
+        return [f"aarch64-{system}", f"{short}64"], suffix
+    if sys.maxsize < 2**32:
+        return [f"{short}32", f"x86-{system}"], suffix
+    return [f"{short}64", f"x86_64-{system}"], suffix
+
+
+def _binary(archive: Archive, identifier: str) -> str:
+    folders, suffix = _this_platform()
+    names = (f"binaries/{folder}/{identifier}{suffix}" for folder in folders)
+    return next((name for name in names if name in archive.files), "")
+
+
+def _platforms(archive: Archive) -> tuple[str, ...]:
+    paths = [name.split("/") for name in archive.files]
+    found = sorted({parts[1] for parts in paths if parts[0] == "binaries" and len(parts) > 2})
+    has_sources = any(parts[0] == "sources" and parts[-1].endswith((".c", ".cpp")) for parts in paths)
+    return (*found, "sources") if has_sources else tuple(found)
+
+
+def _why_no_binary(model: FmuModel) -> str:
+    folders, suffix = _this_platform()
+    if present := [folder for folder in folders if folder in model.platforms]:
+        return (
+            f"{model.path} lacks binaries/{present[0]}/{model.identifier}{suffix}, the library that its "
+            "modelIdentifier names. Export it again."
+        )
+    binaries = [name for name in model.platforms if name != "sources"]
+    has = f"it has binaries for {', '.join(binaries)}" if binaries else "it has no binaries at all"
+    compiling = ", or compile its sources with `fmpy compile`" if "sources" in model.platforms else ""
+    return (
+        f"{model.path} has no binary for this platform ({' or '.join(folders)}); {has}. "
+        f"Export it for this platform{compiling}."
+    )

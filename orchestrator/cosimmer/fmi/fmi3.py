@@ -1,0 +1,246 @@
+"""FMI 3, for co-simulation and Model Exchange."""
+
+import ctypes
+import math
+import os
+from collections.abc import Sequence
+from ctypes import byref, c_bool, c_char_p, c_double, c_size_t, c_uint32, c_void_p
+from typing import Any, ClassVar
+
+from cosimmer.fmi import messages
+from cosimmer.fmi.binary import DISCARD, OK, WARNING, BinaryUnit, state_signatures
+from cosimmer.fmi.events import MAX_EVENT_ITERATIONS, EventfulUnit, Update
+from cosimmer.fmi.exchange import ModelExchange
+from cosimmer.fmi.fmu_model import FmuModel
+from cosimmer.fmi.model import Value, Variable
+from cosimmer.fmi.unit import Log, Refusal, UnitError
+
+_P = c_void_p
+_C_TYPES = {
+    "Float32": ctypes.c_float,
+    "Float64": c_double,
+    **{
+        f"{u}Int{bits}": getattr(ctypes, f"c_{u.lower()}int{bits}")
+        for u in ("", "U")
+        for bits in (8, 16, 32, 64)
+    },
+    "Boolean": c_bool,
+    "String": c_char_p,
+    "Binary": c_char_p,
+}
+_WITHOUT_ARGUMENTS = (
+    *("EnterConfigurationMode", "ExitConfigurationMode", "ExitInitializationMode", "EnterEventMode"),
+    *("EnterStepMode", "EnterContinuousTimeMode", "Terminate", "FreeInstance"),
+)
+_WITH_A_VECTOR = (
+    *("SetContinuousStates", "GetContinuousStates", "GetContinuousStateDerivatives"),
+    *("GetEventIndicators", "GetNominalsOfContinuousStates"),
+)
+
+
+class Fmi3Unit(BinaryUnit):
+    _TYPES: ClassVar = {name: (name, c_type) for name, c_type in _C_TYPES.items()} | {
+        "Enumeration": ("Int64", ctypes.c_int64)
+    }
+    _SIGNATURES: ClassVar = {
+        **{f"{verb}{name}": (_P, c_size_t, _P, c_size_t) for verb in ("Get", "Set") for name in _C_TYPES},
+        **dict.fromkeys(("GetBinary", "SetBinary"), (_P, c_size_t, _P, _P, c_size_t)),
+        **dict.fromkeys(_WITHOUT_ARGUMENTS, ()),
+        **dict.fromkeys(_WITH_A_VECTOR, (_P, c_size_t)),
+        **state_signatures("FMUState"),
+        "DeserializeFMUState": (c_char_p, c_size_t, _P),
+        "SetDebugLogging": (c_bool, c_size_t, _P),
+        "EnterInitializationMode": (c_bool, c_double, c_double, c_bool, c_double),
+        "UpdateDiscreteStates": (_P,) * 6,
+        "DoStep": (c_double, c_double, c_bool, _P, _P, _P, _P),
+        "SetTime": (c_double,),
+        "CompletedIntegratorStep": (c_bool, _P, _P),
+    }
+    _STATE = "FMUState"
+    _DESERIALIZE = "DeserializeFMUState"
+
+    def __init__(self, name: str, model: FmuModel, log: Log) -> None:
+        super().__init__(name, model, log)
+        self._written: dict[int, list[Any]] = {}
+        """Arrays as they were last set, since FMI sets them only whole and allows no get after a set."""
+        self._saved_written: dict[int, dict[int, list[Any]]] = {}
+
+    def _instantiate(self) -> int | None:
+        self._token_text = self.model.guid.encode()
+        self._resource_path = os.fsencode(f"{self._resources()}{os.sep}")
+        common = self._instance_name, self._token_text, self._resource_path, False, False
+        types = c_char_p, c_char_p, c_char_p, c_bool, c_bool
+        if self.model.interface == "model-exchange":
+            instantiate = self._entry_point("InstantiateModelExchange", (*types, _P, _P))
+            return instantiate(*common, self._token, messages.FMI3_LOGGER)
+        instantiate = self._entry_point(
+            "InstantiateCoSimulation", (*types, c_bool, c_bool, _P, c_size_t, _P, _P, _P)
+        )
+        has_events = "hasEventMode" in self.model.capabilities
+        returns_early = has_events or "mightReturnEarlyFromDoStep" in self.model.capabilities
+        return instantiate(
+            *common, has_events, returns_early, None, 0, self._token, messages.FMI3_LOGGER, None
+        )
+
+    def _write_start_values(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
+        given = dict(zip(variables, values, strict=True))
+        structural = {v: given.pop(v) for v in variables if v.causality == "structural"}
+        for variable, value in structural.items():
+            if self.model.sizes.get(variable.name, value) != value:
+                raise UnitError(
+                    f"{variable.name} sizes its arrays, which were read for another value than {value}"
+                )
+        if structural:
+            self._call("EnterConfigurationMode")
+            self._write(list(structural), list(structural.values()))
+            self._call("ExitConfigurationMode")
+        self._write(list(given), list(given.values()))
+
+    def _enter_initialization(self, start: float, stop: float, tolerance: float | None) -> None:
+        has_stop = math.isfinite(stop)
+        self._call(
+            "EnterInitializationMode",
+            tolerance is not None,
+            tolerance or 0,
+            start,
+            has_stop,
+            stop if has_stop else 0,
+        )
+
+    def _update_discrete_states(self) -> Update:
+        again, terminate, nominals_changed, states_changed, has_next = (c_bool() for _ in range(5))
+        due = c_double()
+        self._call(
+            "UpdateDiscreteStates",
+            *map(byref, (again, terminate, nominals_changed, states_changed, has_next, due)),
+        )
+        return Update(again.value, terminate.value, due.value if has_next.value else math.inf)
+
+    def _write(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
+        for (type_name, c_type), positions in self._by_type(variables).items():
+            wholes: dict[int, list[Any]] = {}
+            for position in positions:
+                variable = variables[position]
+                if variable.reference not in wholes:
+                    wholes[variable.reference] = [None] if variable.element is None else self._whole(variable)
+                wholes[variable.reference][variable.element or 0] = self._to_c(
+                    variable, values[position], c_type
+                )
+            for reference in wholes.keys() & self.model.arrays.keys():
+                self._written[reference] = self._completed(reference, wholes[reference])
+            raw = [value for whole in wholes.values() for value in whole]
+            sizes = [(c_size_t * len(raw))(*map(len, raw))] if type_name == "Binary" else []
+            references = (c_uint32 * len(wholes))(*wholes)
+            self._call(
+                f"Set{type_name}", references, len(wholes), *sizes, (c_type * len(raw))(*raw), len(raw)
+            )
+
+    def _whole(self, element: Variable) -> list[Any]:
+        if element.reference in self._written:
+            return list(self._written[element.reference])
+        c_type = self._TYPES[element.fmi_type][1]
+        array = self.model.arrays[element.reference]
+        return [None if each.start is None else self._to_c(each, each.start, c_type) for each in array]
+
+    def _completed(self, reference: int, whole: list[Any]) -> list[Any]:
+        """Elements without a start value, as in an array that was resized, keep what the FMU holds."""
+        if None in whole:
+            array = self.model.arrays[reference]
+            c_type = self._TYPES[array[0].fmi_type][1]
+            for position, held in enumerate(self._read(array)):
+                if whole[position] is None:
+                    whole[position] = self._to_c(array[position], held, c_type)
+        return whole
+
+    def _read(self, variables: Sequence[Variable]) -> list[Value]:
+        values: list[Any] = [None] * len(variables)
+        for (type_name, c_type), positions in self._by_type(variables).items():
+            offsets: dict[int, int] = {}
+            count = 0
+            for position in positions:
+                if (reference := variables[position].reference) not in offsets:
+                    offsets[reference] = count
+                    count += len(self.model.arrays.get(reference, (None,)))
+            raw = self._fetch(type_name, c_type, (c_uint32 * len(offsets))(*offsets), count)
+            for position in positions:
+                variable = variables[position]
+                values[position] = self._from_c(
+                    variable, raw[offsets[variable.reference] + (variable.element or 0)]
+                )
+        return values
+
+    def _fetch(self, type_name: str, c_type: Any, references: Any, count: int) -> Any:
+        if type_name != "Binary":
+            raw = (c_type * count)()
+            self._call(f"Get{type_name}", references, len(references), raw, count)
+            return raw
+        sizes, addresses = (c_size_t * count)(), (_P * count)()
+        self._call("GetBinary", references, len(references), sizes, addresses, count)
+        return [
+            ctypes.string_at(at, size).hex() if at else "" for at, size in zip(addresses, sizes, strict=True)
+        ]
+
+    def _to_c(self, variable: Variable, value: Any, c_type: Any) -> Any:
+        if variable.kind != "binary":
+            return super()._to_c(variable, value, c_type)
+        try:
+            return bytes.fromhex(str(value))
+        except ValueError:
+            raise UnitError(f"{variable.name} is binary, so it takes pairs of hexadecimal digits") from None
+
+    def save(self, slot: int) -> None:
+        super().save(slot)
+        self._saved_written[slot] = dict(self._written)
+
+    def restore(self, slot: int) -> None:
+        super().restore(slot)
+        self._written = dict(self._saved_written[slot])
+
+
+class Fmi3CoSimulation(Fmi3Unit):
+    def step(self, time: float, duration: float) -> Refusal | None:
+        """An FMU that returns early is stepped on until it has covered the whole duration."""
+        end, stalls = time + duration, 0
+        while True:
+            has_event, terminate, early, last = c_bool(), c_bool(), c_bool(), c_double(math.nan)
+            flags = map(byref, (has_event, terminate, early, last))
+            status = self._status("DoStep", time, duration, not self.model.can_roll_back, *flags)
+            if status not in (OK, WARNING, DISCARD):
+                raise self._failed(status, "DoStep")
+            if terminate.value:
+                return Refusal(end if math.isnan(last.value) else last.value)
+            if status == DISCARD:
+                return Refusal()
+            reached = last.value if early.value else end
+            if not self._goes_on_after(reached, has_event.value):
+                return Refusal(reached)
+            if end - reached <= 4 * math.ulp(end):
+                return None
+            stalls = 0 if reached > time else stalls + 1
+            if stalls > MAX_EVENT_ITERATIONS:
+                raise UnitError("it keeps returning early from its step without advancing")
+            time, duration = reached, end - reached
+
+    def _goes_on_after(self, time: float, has_event: bool) -> bool:
+        return True
+
+
+class Fmi3EventfulCoSimulation(Fmi3CoSimulation, EventfulUnit):
+    _LEAVE_EVENT_MODE = "EnterStepMode"
+
+    def step(self, time: float, duration: float) -> Refusal | None:
+        if self._discrete.waiting and not self._discrete.finished:
+            self._handle_event()
+        return Refusal(time) if self._discrete.finished else super().step(time, duration)
+
+    def _goes_on_after(self, time: float, has_event: bool) -> bool:
+        if has_event or time >= self._discrete.next_event:
+            self._handle_event()
+        return not self._discrete.finished
+
+
+class Fmi3ModelExchange(Fmi3Unit, ModelExchange):
+    _DERIVATIVES = "GetContinuousStateDerivatives"
+
+    def _needs_completed_steps(self) -> bool:
+        return "needsCompletedIntegratorStep" in self.model.capabilities

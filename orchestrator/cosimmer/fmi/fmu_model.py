@@ -1,0 +1,52 @@
+"""What running an FMU needs to know beyond its interface."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from cosimmer.fmi.model import Model, Variable
+
+NEXT_EVENT = Variable(
+    "(next time event)", -1, "real", "local", unit="s", description="When the model next has a time event"
+)
+"""Stands for the time that the FMI functions return, so that the master reads it like any variable."""
+
+
+class BaseUnit(NamedTuple):
+    """A unit as an FMU defines it: the value in SI is factor * value + offset."""
+
+    exponents: Mapping[str, int]
+    """Of kg, m, s, A, K, mol, cd and rad; zeros are left out."""
+    factor: float
+    offset: float
+
+
+@dataclass(frozen=True, eq=False)
+class FmuModel(Model):
+    guid: str = ""
+    identifier: str = ""
+    binary: str = ""
+    """The path in the archive of the library for this platform; empty if there is none."""
+    platforms: tuple[str, ...] = ()
+    interfaces: tuple[str, ...] = ()
+    """All that the FMU offers; `interface` is the one in use."""
+    capabilities: frozenset[str] = frozenset()
+    """The flags that are true, by their FMI names."""
+    log_categories: tuple[str, ...] = ()
+    base_units: Mapping[str, BaseUnit] = field(default_factory=dict)
+    state_count: int = 0
+    indicator_count: int = 0
+    negated: frozenset[str] = frozenset()
+    """The names of FMI 1 aliases with the opposite sign."""
+    arrays: Mapping[int, tuple[Variable, ...]] = field(default_factory=dict)
+    """The elements of each FMI 3 array, by value reference."""
+    sizes: Mapping[str, int] = field(default_factory=dict)
+    """The structural parameters that size the arrays, with the values that `variables` reflects."""
+    python_script: str = ""
+    """The module that pythonfmu's binary imports; empty for other FMUs."""
+    python_modules: frozenset[str] = frozenset()
+    """The top-level modules that such an FMU brings along."""
+
+    @property
+    def generation(self) -> int:
+        return int(self.fmi_version[0])

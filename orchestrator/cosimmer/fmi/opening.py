@@ -1,0 +1,53 @@
+"""Chooses how an FMU runs."""
+
+import threading
+
+from cosimmer.fmi.fmi1 import Fmi1CoSimulation
+from cosimmer.fmi.fmi2 import Fmi2CoSimulation, Fmi2ModelExchange
+from cosimmer.fmi.fmi3 import Fmi3CoSimulation, Fmi3EventfulCoSimulation, Fmi3ModelExchange
+from cosimmer.fmi.fmu_model import FmuModel
+from cosimmer.fmi.isolated import IsolatedUnit
+from cosimmer.fmi.library import loaded_library
+from cosimmer.fmi.model import Model
+from cosimmer.fmi.python_fmus import claim_modules
+from cosimmer.fmi.unit import Log, Unit
+
+_choosing = threading.Lock()
+
+
+def open_unit(
+    name: str, model: Model, log: Log, *, isolated: bool = False, timeout: float | None = None
+) -> Unit:
+    """A unit that is ready for `begin`. Raises InputError if the FMU cannot be unpacked or loaded.
+
+    It runs in a process of its own if asked to, or if this one cannot hold it. Only there can
+    `timeout`, in wall-clock seconds for each call, be enforced.
+    """
+    assert isinstance(model, FmuModel)
+    if not isolated:
+        with _choosing:
+            if not (obstacle := _obstacle(model)):
+                return open_here(name, model, log)
+        log("info", f"runs in a process of its own, as {obstacle}")
+    return IsolatedUnit(name, model, log, timeout)
+
+
+def _obstacle(model: FmuModel) -> str:
+    library = loaded_library(model)
+    # Even a freed instance may have left its state in the library's globals.
+    if library and model.once_per_process:
+        return "its FMU allows one instance per process"
+    if library and library.corrupted:
+        return "its FMU has had a fatal error in this one"
+    if not claim_modules(model):
+        return "its Python modules clash with others"
+    return ""
+
+
+def open_here(name: str, model: FmuModel, log: Log) -> Unit:
+    if model.interface == "model-exchange":
+        return (Fmi2ModelExchange if model.generation == 2 else Fmi3ModelExchange)(name, model, log)
+    if model.generation == 3:
+        has_events = "hasEventMode" in model.capabilities
+        return (Fmi3EventfulCoSimulation if has_events else Fmi3CoSimulation)(name, model, log)
+    return (Fmi1CoSimulation if model.generation == 1 else Fmi2CoSimulation)(name, model, log)
