@@ -133,7 +133,7 @@ FIGURES = (
         "capacity_kwh",
         "kWh",
         "Steam released from full to empty, at the header's enthalpy",
-        lambda window: window.parameter("accumulator.capacity") / JOULES_PER_KWH,
+        lambda window: window.final("accumulator.capacity") / JOULES_PER_KWH,
     ),
     Figure("cost_eur", "€", "Of the store and its valves, before subsidy and installation", _cost),
     Figure("payback_years", "a", "Simple, on the subsidised cost", lambda window: _payback(window, 0.0)),

@@ -31,7 +31,7 @@ _DRY, _FLOODED = 0.005, 0.995
 _LOWEST, _HIGHEST = 1.01 * water.LOWEST_PRESSURE, 0.99 * water.HIGHEST_PRESSURE
 _TURNOVER = 0.005  # the share of the content that one sub-step may exchange
 _FIRST_SUBSTEP = 20.0  # s; well below the wall's time constant
-_NO_DEFICIT = 1e-3  # kg
+_NO_DEFICIT = 1e-7  # kg; what rounding of the time may leave
 
 
 class SteamAccumulator(Component):
