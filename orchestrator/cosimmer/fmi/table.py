@@ -41,9 +41,9 @@ def read_table_model(
     """
     options = table_options(options, path)
     table = _spelled_as(read_table(path, options), uses or {})
-    if not table.columns:
-        raise InputError(f"{path}: there is only a time column. If it holds values, set `interval`.")
     kinds = _kinds(table, options, uses or {})
+    if not kinds:
+        raise InputError(f"{path}: only the time column is filled. If it holds values, set `interval`.")
     schedule = make_schedule(table, options, kinds)
     check_coverage(table, options, start, stop)
     variables = {
@@ -96,6 +96,8 @@ def _kinds(table: Table, options: TableOptions, uses: Mapping[str, Kind]) -> dic
     kinds: dict[str, Kind] = {}
     for name, values in table.columns.items():
         use = uses.get(name)
+        if use is None and options.columns is None and values.dtype != object and np.isnan(values).all():
+            continue
         if use in ("real", "integer", "boolean"):
             kinds[name] = "boolean" if name in table.booleans else use
         elif values.dtype == object:

@@ -30,6 +30,7 @@ class TableOptions(BaseModel):
     time_origin: datetime | date | Duration | None = Field(None, union_mode="smart")
     time_zone: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    sort: StrictBool = False
     interval: Duration | None = None
     """Between rows, where there is no time column."""
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from cosimmer.errors import InputError
 from cosimmer.tables.durations import to_seconds
+from cosimmer.tables.numbers import looks_like_number
 from cosimmer.tables.options import TableOptions
 from cosimmer.tables.table import Table, require_column
 
@@ -96,9 +97,10 @@ def _checked(table: Table, name: str, kind: str, missing: str, held: bool) -> np
     values = table.columns[name]
     if values.dtype == object:
         if kind != "string":
-            row = int(np.argmax(values != ""))
+            row = next((row for row, text in enumerate(values) if text and not looks_like_number(text)), 0)
             raise table.places.fault(row, f"'{name}' holds the text '{values[row]}', not a number.")
         return values
+    values = values.astype(float, copy=False)
     if not np.isfinite(values).all():
         values = _filled(table, name, missing, held)
     if kind in ("boolean", "integer"):

@@ -1,0 +1,213 @@
+"""Finds the header, the units and the start of the data among a sheet's first rows."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cosimmer.errors import InputError
+from cosimmer.tables.dates import looks_like_date
+from cosimmer.tables.headers import could_be_time_unit, is_known_unit, split_header, tidy_unit, time_rank
+from cosimmer.tables.numbers import looks_empty, looks_like_number
+from cosimmer.tables.raw import RawColumn, RawTable, is_text, mask
+from cosimmer.tables.table import Places
+
+HEAD_ROWS = 200
+"""How many rows the layout is judged by."""
+# A spreadsheet's error values start with # too.
+_COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A|NV$)|//|%)+")
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[str]
+
+    def cell(self, position: int) -> str:
+        return self.cells[position] if position < len(self.cells) else ""
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+
+@dataclass(frozen=True)
+class Layout:
+    first: Row
+    """Of the data."""
+    key: int
+    """The first column that holds numbers or dates."""
+    header: Row | None = None
+    units: Row | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def is_value(text: str) -> bool:
+    return len(text) < 60 and (looks_like_number(text) or looks_like_date(text))
+
+
+def is_comment(text: str) -> bool:
+    return bool(_COMMENT.match(text))
+
+
+def find_layout(rows: list[Row], path: Path, word: str, header_line: int | None) -> Layout:
+    rows = [row for row in rows if row.filled]
+    plain = [row for row in rows if row.number > (header_line or 0) and not is_comment(row.cells[0])]
+    valued = {row.number: [at for at, cell in enumerate(row.cells) if is_value(cell)] for row in plain}
+    keys = Counter(positions[0] for positions in valued.values() if positions)
+    if not keys:
+        raise InputError(
+            f"{path}: no rows of numbers were found. Check the file, `header_line` and `delimiter`."
+        )
+    key = min(keys, key=lambda position: (-keys[position], position))
+    data = [row for row in plain if key in valued[row.number]]
+    typical = data[len(data) // 2]
+    start = _first_data_row(plain, typical, key)
+    above = [row for row in rows if row.number < start.number]
+
+    if header_line is None:
+        header = _header(above, typical)
+    else:
+        header = next((row for row in rows if row.number == header_line), None)
+        if header is None and header_line:
+            raise InputError(f"{path}, {word} {header_line}: `header_line` points at an empty {word}.")
+    if header is None:
+        return Layout(start, key)
+    layout = Layout(start, key, _uncommented(header))
+    for row in above:
+        if row.number <= header.number or (is_comment(row.cells[0]) and not is_comment(header.cells[0])):
+            continue
+        if layout.units is None and _holds_units(_uncommented(row), key):
+            layout = replace(layout, units=_uncommented(row))
+        elif any(map(is_value, row.cells)):
+            return replace(layout, first=row)
+        elif not is_comment(row.cells[0]) and any(cell.strip("-=_ ") for cell in row.cells):
+            layout.warnings.append(
+                f"{path}, {word} {row.number} holds neither units nor numbers and is skipped."
+            )
+    return layout
+
+
+def _first_data_row(rows: list[Row], typical: Row, key: int) -> Row:
+    for index, row in enumerate(rows):
+        if is_value(row.cell(key)):
+            below = rows[index + 1 : index + 10]
+            titles_a_header = row.filled < typical.filled and any(
+                other.filled >= typical.filled and not any(map(is_value, other.cells)) for other in below
+            )
+            if not titles_a_header:
+                return row
+    return typical
+
+
+def _header(above: list[Row], typical: Row) -> Row | None:
+    # The corner above a column of dates is often left empty.
+    wide = [row for row in above if _uncommented(row).filled >= max(1, typical.filled - 1)]
+    named = [
+        row
+        for row in above
+        if _uncommented(row).filled >= min(2, typical.filled)
+        and not any(map(looks_like_date, row.cells))
+        and any(time_rank(*split_header(cell)) > 1 for cell in _uncommented(row).cells)
+    ]
+    for candidates in [row for row in named if row in wide], named:
+        if candidates:
+            return next((row for row in reversed(candidates) if not is_comment(row.cells[0])), candidates[-1])
+    full = [row for row in wide if len(row.cells) >= typical.filled]
+    plain = [row for row in full if not is_comment(row.cells[0]) and row.filled >= min(2, typical.filled)]
+    worded = [row for row in plain if not any(map(is_value, row.cells))] or plain
+    if len(worded) > 1 and _holds_units(worded[-1], 0) and all(map(is_known_unit, worded[-1].cells[1:])):
+        return worded[-2]
+    if worded:
+        return worded[-1]
+    last = above[-1] if above else None
+    if last and not is_comment(last.cells[0]) and len(last.cells) >= len(typical.cells) and not last.cells[0]:
+        return last
+    if last and is_comment(last.cells[0]) and _uncommented(last).filled == typical.filled:
+        return last
+    return None
+
+
+def _uncommented(row: Row) -> Row:
+    if not is_comment(row.cells[0]):
+        return row
+    first = _COMMENT.sub("", row.cells[0], count=1).strip()
+    return Row(row.number, [first, *row.cells[1:]])
+
+
+def _holds_units(row: Row, key: int) -> bool:
+    cells = [cell for cell in row.cells if cell]
+    if all(cell[0] + cell[-1] in ("[]", "()") for cell in cells):
+        return True
+    # Units are short, and the only number among them is 1.
+    return (
+        could_be_time_unit(row.cell(key))
+        and all(len(cell) <= 20 and (cell == "1" or not is_value(cell)) for cell in cells)
+        and any(cell != "1" and is_known_unit(cell) for cell in cells)
+    )
+
+
+def label_columns(
+    layout: Layout, columns: list[np.ndarray | pa.Array], places: Places, delimiter: str = ""
+) -> RawTable:
+    """Joins the headers to the cells below them, leaving out blank rows, comments and a footer."""
+    warnings = list(layout.warnings)
+    keep = _data_rows(columns, layout.key, places, warnings)
+    if not keep.all():
+        columns = [cells.filter(keep) if isinstance(cells, pa.Array) else cells[keep] for cells in columns]
+        places = replace(places, numbers=places.numbers[keep])
+    header, units = layout.header or Row(0, []), layout.units or Row(0, [])
+    named = max((at + 1 for at, cell in enumerate(header.cells) if cell), default=0)
+    columns += [np.full(len(places.numbers), np.nan)] * (named - len(columns))
+    labelled = []
+    for position, cells in enumerate(columns):
+        if not header.cell(position):
+            filled = ~_blank(cells)
+            is_data = filled.any() and (not is_text(cells) or is_value(cells[int(filled.argmax())].as_py()))
+            if is_data and layout.header and position >= named and (delimiter == "," or filled.all()):
+                raise places.fault(
+                    int(filled.argmax()),
+                    f"there are more cells than the {named} that {places.word} {header.number} names. "
+                    "Name every column. If commas are decimal marks, separate the cells by semicolons "
+                    "or set `delimiter`.",
+                )
+            if not is_data or (layout.header and not filled.all() and position > layout.key):
+                cells = np.empty(0)
+        labelled.append(RawColumn(header.cell(position), cells, tidy_unit(units.cell(position))))
+    return RawTable(places, labelled, delimiter, warnings)
+
+
+def _blank(cells: np.ndarray | pa.Array) -> np.ndarray:
+    return mask(pc.equal(pc.binary_length(cells), 0)) if is_text(cells) else np.isnan(cells)
+
+
+def _data_rows(
+    columns: list[np.ndarray | pa.Array], key: int, places: Places, warnings: list[str]
+) -> np.ndarray:
+    blank = _blank(columns[0])
+    for cells in columns[1:]:
+        if blank.any():
+            blank = blank & _blank(cells)
+    keep = ~blank
+    if is_text(columns[0]):
+        for mark in "#", "//":
+            for row in np.flatnonzero(mask(pc.starts_with(columns[0], mark))):
+                keep[row] &= not is_comment(columns[0][row].as_py())
+    if key < len(columns) and is_text(columns[key]):
+        footer = None
+        for row in np.flatnonzero(keep)[:0:-1]:
+            text = columns[key][row].as_py()
+            if looks_empty(text) or is_value(text) or not re.match(r"[^\W\d]{3}|[*=_-]{3}", text):
+                break
+            keep[row], footer = False, (row, text)
+        if footer:
+            warnings.append(
+                f"{places.path}, {places.name(footer[0])}: the data end before '{footer[1][:40]}'."
+            )
+    if not keep.any():
+        raise InputError(f"{places.path}: no rows of numbers were found.")
+    return keep
