@@ -1,0 +1,236 @@
+"""Holds a `System` against its FMUs and tables. The result is a `Wiring`, or every fault at once."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from cosimmer.errors import InputError, nearest
+from cosimmer.fmi.model import Kind, Model, Value
+from cosimmer.plants import Plant, installed_plants
+from cosimmer.system.columns import choose_columns, stated_figures
+from cosimmer.system.faces import Face, plain_face, swapped_face
+from cosimmer.system.links import End, Links
+from cosimmer.system.model import Component, System
+from cosimmer.system.parameters import Parameters, settle
+from cosimmer.system.settings import Settings
+from cosimmer.system.sources import Models, Progress, short_name
+from cosimmer.system.units import magnitude
+from cosimmer.system.values import spelt
+from cosimmer.system.wiring import Instance, Pin, Wiring
+
+_NO_STOP = "There is no stop time. Give --stop, or `stop` in [run]."
+
+
+def bind(system: System, progress: Progress | None = None) -> Wiring:
+    """`progress(activity, None)` is told which FMU is being prepared."""
+    return Binding(system, progress).wiring()
+
+
+def further_faults(system: System, named: Collection[str]) -> list[str]:
+    """What else is wrong with a system from which faulty entries were left out."""
+    if not system.components:
+        return []
+    return [fault for fault in Binding(system, also_named=named).faults if fault != _NO_STOP]
+
+
+class Binding:
+    """All that could be worked out about a system, faulty or not."""
+
+    def __init__(
+        self, system: System, progress: Progress | None = None, also_named: Collection[str] = ()
+    ) -> None:
+        self.system = system
+        self.faults: list[str] = [] if system.components else ["The system has no [components]."]
+        self.warnings = list(system.notes)
+        self._models = Models(progress)
+        self._plain_faces: dict[Model, Face] = {}
+        self.settings = self._settings()
+        self.plant = self._plant()
+        self._uses: dict[str, dict[str, Kind]] = {}
+        self.faces = self._read_faces()
+        named = dict.fromkeys([*system.components, *also_named])
+        components = {name: system.components.get(name, Component()) for name in named}
+        self.parameters: Parameters = settle(
+            components, self.faces, self.plant.derive if self.plant else None
+        )
+        self.links = Links(system.connections, self.faces, named)
+        self.faults += self.parameters.faults + self.links.faults
+        self.warnings += self.parameters.warnings
+        self._instances = [self._instance(name, face) for name, face in self.faces.items()]
+        self._nominals = self._stated_nominals()
+        self._columns = choose_columns(system, self.faces, self.links.by_target, self.faults)
+        self._figures = stated_figures(system, self.faces, self._columns, self.faults)
+        self.faults = list(dict.fromkeys(self.faults))
+        if not self.faults:
+            self._report_inputs()
+
+    def wiring(self) -> Wiring:
+        if self.faults:
+            raise InputError(*self.faults)
+        inherited = (
+            [one for one in self.plant.figures if one.name not in self.system.figures] if self.plant else []
+        )
+        return Wiring(
+            system=self.system,
+            name=self.system.name or "system",
+            settings=self.settings,
+            instances=tuple(self._instances),
+            links=tuple(self.links.by_target[target] for target in sorted(self.links.by_target)),
+            columns=tuple(self._columns.values()),
+            nominals=self._nominals,
+            parameters=self.parameters.in_force(),
+            economics=dict(self.system.economics),
+            figures=(*inherited, *self._figures),
+            plant=self.plant,
+            files=self.parameters.files,
+            warnings=tuple(dict.fromkeys(self.warnings)),
+        )
+
+    def _settings(self) -> Settings:
+        stated = {key: value for key, value in self.system.run if value is not None and key != "signals"}
+        components = list(self.system.components.values())
+        if len(components) == 1 and components[0].fmu:
+            try:
+                model = self._models.fmu(components[0])
+            except InputError:  # reported with the component
+                return Settings(**stated)
+            suggested = {
+                "start": model.default_start,
+                "stop": None if "period" in stated else model.default_stop,
+            }
+            stated = {key: value for key, value in suggested.items() if value is not None} | stated
+        settings = Settings(**stated)
+        if settings.stop is None and settings.period is None:
+            self.faults.append(_NO_STOP)
+        if settings.stop is not None and settings.stop <= settings.start:
+            self.faults.append(
+                f"The stop time, {settings.stop:g} s, must be after the start, {settings.start:g} s."
+            )
+        if settings.min_step and settings.max_step and settings.min_step > settings.max_step:
+            self.faults.append("run.min_step must not exceed run.max_step.")
+        if "step" in stated and "tolerance" in stated:
+            self.faults.append("Give either run.step, for fixed steps, or run.tolerance.")
+        return settings
+
+    def _plant(self) -> Plant | None:
+        name = self.system.plant
+        if name and name not in installed_plants():
+            self.faults.append(f"There is no plant '{name}'.{nearest(name, installed_plants())}")
+            return None
+        return installed_plants()[name].plant() if name else None
+
+    def _read_faces(self) -> dict[str, Face]:
+        """FMUs come first, since a table's column takes the type of the input that it feeds."""
+        components = self.system.components
+        faces = {name: self._face(name, one) for name, one in components.items() if not one.table}
+        for target, connection in self.system.connections.items():
+            table, _, column = connection.source.partition(".")
+            receiver, _, key = target.partition(".")
+            if table in components and (face := faces.get(receiver)):
+                for member, variable in face.selected(key).items():
+                    uses = self._uses.setdefault(table, {})
+                    if uses.get(column + member, "real") == "real":
+                        uses[column + member] = variable.kind
+        faces |= {name: self._face(name, one) for name, one in components.items() if one.table}
+        return {name: face for name in components if (face := faces[name])}
+
+    def _face(self, name: str, component: Component) -> Face | None:
+        settings = self.settings
+        stop = settings.stop
+        if stop is None:
+            stop = settings.start + (settings.period or 0.0) * settings.max_cycles
+        try:
+            face = self._read_face(name, component, max(stop, settings.start))
+        except InputError as error:
+            self.faults += [f"{name}: {fault}" for fault in error.faults]
+            return None
+        self.warnings += [f"{short_name(component)}: {warning}" for warning in face.model.warnings]
+        for key, why in face.mismatches.items():
+            if face.original and face.original.variables[key].causality == "output":
+                self.warnings.append(f"{name}.{key} no longer means what it did before the swap: {why}")
+        return face
+
+    def _read_face(self, name: str, component: Component, stop: float) -> Face:
+        if bool(component.fmu) == bool(component.table):
+            raise InputError("give either `fmu` or `table`.")
+        if component.fmu:
+            model = self._models.fmu(component)
+        else:
+            renaming = {key: match.name for key, match in component.mapping.items()}
+            uses = {renaming.get(key, key): kind for key, kind in self._uses.get(name, {}).items()}
+            model = self._models.table(component, self.settings.start, stop, uses)
+        if model not in self._plain_faces:
+            self._plain_faces[model] = plain_face(model)
+        face = self._plain_faces[model]
+        if not component.replaces and not component.mapping:
+            return face
+        original = None
+        if component.replaces:
+            try:
+                original = self._read_face(name, component.replaces, self.settings.start)
+            except InputError as error:
+                self.warnings.append(
+                    f"{name}: the original cannot be read, so its units and defaults are not kept. {error}"
+                )
+        faults: list[str] = []
+        face = swapped_face(face, original, component.mapping, faults)
+        self.faults += [f"{name}: {fault}" for fault in faults]
+        return face
+
+    def _instance(self, name: str, face: Face) -> Instance:
+        component, model = self.system.components[name], face.model
+        if announcing := component.next_event:
+            if announcing in model.variables and model.variables[announcing].kind == "real":
+                model = replace(model, next_event=announcing)
+            else:
+                hint = face.hint(announcing, "output", "local")
+                self.faults.append(
+                    f"{name}: next_event names '{announcing}', which is no real variable.{hint}"
+                )
+        step = component.step
+        if not model.can_vary_step:
+            step = step or self.settings.step or model.default_step
+            if not step:
+                self.faults.append(
+                    f"{name}: {model.path.name} takes steps of one size only, and suggests none. "
+                    f"Give `step` in [components.{name}], or --step."
+                )
+        return Instance(
+            name, model, self.parameters.values[name], step, component.isolated, component.options
+        )
+
+    def _stated_nominals(self) -> dict[Pin, float]:
+        nominals = {}
+        for name, face in self.faces.items():
+            component = self.system.components[name]
+            kept = component.replaces.nominal if component.replaces else {}
+            stated = {key: value for key, value in kept.items() if face.matches.get(key)} | component.nominal
+            for key, value in stated.items():
+                inner = face.inner(key) if key in face.variables else None
+                try:
+                    if inner is None:
+                        raise ValueError(f"there is no such variable.{face.hint(key, 'output')}")
+                    size = magnitude(value, face.variables[key].unit, relative=True)
+                    if not 0 < size < float("inf"):
+                        raise ValueError("it must be above 0.")
+                    nominals[Pin(name, inner.variable)] = size / abs(inner.scale.factor)
+                except ValueError as error:
+                    self.faults.append(f"The nominal value of {name}.{key}: {error}")
+        return nominals
+
+    def _report_inputs(self) -> None:
+        for name, face in self.faces.items():
+            stated = self.parameters.stated[name]
+            intended = {inner.variable.name for key in stated if (inner := face.inner(key))}
+            for variable in face.inputs:
+                inner = face.inner(variable.name)
+                if inner is None or variable.name in face.renamed or inner.variable.causality != "input":
+                    continue
+                own = End(name, inner.variable.name)
+                if (
+                    own not in self.links.by_target
+                    and own not in self.links.left_open
+                    and own.name not in intended
+                ):
+                    value: Value | None = self.parameters.values[name].get(own.name, inner.variable.start)
+                    held = "its start value" if value is None else spelt(value, inner.variable.unit)
+                    self.warnings.append(f"{name}.{variable.name} is not connected, and holds {held}.")

@@ -1,0 +1,80 @@
+"""System files and the paths in them, as people really save them."""
+
+import codecs
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from cosimmer.errors import InputError, nearest
+
+_STRINGS = re.compile(r'#[^\n]*|""".*?"""|\'\'\'.*?\'\'\'|\'[^\'\n]*\'|"(?:[^"\\\n]|\\.)*"', re.S)
+_ENDS_IN_SUFFIX = re.compile(r'\.[A-Za-z]\w{0,7}(:\w+)?"$')
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Takes byte-order marks, UTF-16, Windows-1252 and Windows paths with single backslashes."""
+    text = _decoded(read_bytes(path)).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(_STRINGS.sub(_with_backslashes_kept, text))
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        quoted = text.split("\n")[int(line[1]) - 1].strip()[:120] if line else ""
+        hint = ""
+        if "overwrite" in str(error):
+            hint = " A key is given twice; an input can have only one source."
+        elif re.search(r"=\s*[-+\d.e]+ ?[A-Za-z°%]", quoted):
+            hint = ' A value with a unit needs quotes, as in "2 h".'
+        raise InputError(f"{path} is not valid TOML: {error}{f': {quoted}' * bool(quoted)}.{hint}") from None
+
+
+def read_bytes(path: Path) -> bytes:
+    if fault := missing(path):
+        raise InputError(fault)
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def resolve(text: str, folder: Path) -> Path:
+    """A path as a file gives it, with either kind of slash."""
+    return Path(os.path.normpath(folder.absolute() / os.path.expanduser(text.replace("\\", "/"))))  # noqa: PTH111
+
+
+def missing(path: Path) -> str | None:
+    """Why the path is not a file, with the nearest name in its folder."""
+    try:
+        if path.is_file():
+            return None
+        if path.is_dir():
+            return f"{path} is a folder, not a file."
+        beside = [
+            other.name for other in path.parent.iterdir() if other.suffix.lower() == path.suffix.lower()
+        ]
+    except (OSError, ValueError):
+        beside = []
+    hint = nearest(path.name, beside)
+    if os.name != "nt" and any(re.fullmatch("[A-Za-z]:", part) for part in path.parts):
+        hint = " It names a Windows drive: write the path relative to the system file."
+    return f"{path} does not exist.{hint}"
+
+
+def _decoded(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def _with_backslashes_kept(match: re.Match[str]) -> str:
+    r"""In "data\table.csv", TOML would see a tab."""
+    text = match[0]
+    if text[0] != '"' or text.startswith('"""') or not _ENDS_IN_SUFFIX.search(text):
+        return text
+    if re.search(r'\\\\|\\"|\\u[0-9a-fA-F]{4}', text):  # its author knows TOML's escapes
+        return text
+    return text.replace("\\", "\\\\")

@@ -1,0 +1,218 @@
+"""From `[connections]` to links between single variables, with units converted."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from cosimmer.errors import nearest
+from cosimmer.fmi.model import Variable
+from cosimmer.system.faces import NUMERIC, Face, Inner, article
+from cosimmer.system.model import Connection, Source
+from cosimmer.system.units import SAME, Measure, Scale, UnitsError, conversion
+from cosimmer.system.wiring import Link, Pin
+
+
+class End(NamedTuple):
+    """A variable, port or array by the name that the system uses."""
+
+    component: str
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.component}.{self.name}"
+
+
+def transfer(rule: Source, source: Variable, target: Variable, units: Mapping[str, Measure]) -> Scale:
+    scale = Scale(rule.factor, rule.offset)
+    relative = source.relative or target.relative
+    if rule.unit is not None:
+        return scale.then(conversion(rule.unit, target.unit, relative=relative, defined=units))
+    return conversion(source.unit, target.unit, relative=relative, defined=units).then(scale)
+
+
+class Links:
+    """`named` are all components, including those whose FMU could not be read."""
+
+    def __init__(
+        self, connections: Mapping[str, Connection], faces: Mapping[str, Face], named: Collection[str]
+    ) -> None:
+        self._faces = faces
+        self._named = named
+        self.faults: list[str] = []
+        self.by_target: dict[End, Link] = {}
+        """By the FMU's own name for the input."""
+        self.left_open: set[End] = set()
+        """Inputs that are unconnected on purpose, likewise."""
+        self.used: set[End] = set()
+        """The ends of all connections, by the system's names."""
+        chosen: dict[End, tuple[End | None, Connection, str]] = {}
+        # A member's entry comes after its port's, and wins.
+        for key in sorted(connections, key=len):
+            connection = connections[key]
+            label = f'"{key}" = "{connection.source}"'
+            try:
+                for target, source in self._pairs(key, connection):
+                    rival = chosen.get(target)
+                    if (
+                        rival
+                        and source
+                        and rival[0] not in (None, source)
+                        and not str(target).startswith(key)
+                    ):
+                        raise ValueError(f"{target} would have two sources, {rival[0]} and {source}.")
+                    chosen[target] = source, connection, label
+            except ValueError as error:
+                self.faults.append(f"Connection {label}: {error}")
+        for target, (source, connection, label) in chosen.items():
+            try:
+                self._link(target, source, connection)
+            except ValueError as error:
+                self.faults.append(f"Connection {label}: {error}")
+
+    def _pairs(self, key: str, connection: Connection) -> list[tuple[End, End | None]]:
+        ends, faults = [], []
+        for text, causality in ((key, "input"), (connection.source, "output"))[: 1 + bool(connection.source)]:
+            try:
+                ends.append(self._end(text, causality))
+            except ValueError as error:
+                faults.append(str(error))
+        if faults:
+            raise ValueError(" ".join(faults))
+        if any(end.component not in self._faces for end in ends):
+            return []
+        target, inputs = ends[0], self._members(ends[0])
+        if not connection.source:
+            return [
+                (End(target.component, one.name), None) for one in inputs.values() if one.causality == "input"
+            ]
+        source, outputs = ends[1], self._members(ends[1])
+        if "" in inputs and "" in outputs:
+            return [(target, source)]
+        return self._port_pairs(target, source, connection)
+
+    def _port_pairs(self, target: End, source: End, connection: Connection) -> list[tuple[End, End | None]]:
+        """Members of the same name. One that flows against the port, such as a pressure, is joined too."""
+        inputs, outputs = self._members(target), self._members(source)
+        forward: list[tuple[End, End | None]] = []
+        backward: list[tuple[End, End | None]] = []
+        for member in inputs:
+            if member and member in outputs:
+                here, there = (
+                    End(target.component, target.name + member),
+                    End(source.component, source.name + member),
+                )
+                if inputs[member].causality == "input" and outputs[member].causality != "input":
+                    forward.append((here, there))
+                elif outputs[member].causality == "input" and inputs[member].causality == "output":
+                    backward.append((there, here))
+        if not forward:
+            if backward:
+                raise ValueError("it is the wrong way round. Write input = source.")
+            raise ValueError(
+                f"nothing can be joined: {_summary(target, inputs)}; {_summary(source, outputs)}."
+            )
+        is_array = all(member.startswith("[") for member in inputs)
+        if is_array and set(inputs) != set(outputs):
+            raise ValueError(f"the arrays differ in size: {len(inputs)} and {len(outputs)} elements.")
+        is_scaled = (connection.factor, connection.offset, connection.unit) != (1, 0, None)
+        if is_scaled and not is_array and len(forward + backward) > 1:
+            raise ValueError(
+                f'a factor, offset or unit suits one member of a port, such as "{forward[0][0]}".'
+            )
+        return forward + backward
+
+    def _end(self, text: str, causality: str) -> End:
+        component, _, name = text.partition(".")
+        if component not in self._named:
+            raise ValueError(f"there is no component '{component}'.{nearest(component, self._named)}")
+        end = End(component, name)
+        if component in self._faces and not self._members(end):
+            face = self._faces[component]
+            if not name:
+                raise ValueError(f"write {component}.<{causality}>.{face.hint('', causality)}")
+            raise ValueError(f"{component} has no {causality} '{name}'.{face.hint(name, causality)}")
+        return end
+
+    def _members(self, end: End) -> Mapping[str, Variable]:
+        return self._faces[end.component].selected(end.name)
+
+    def _link(self, target: End, source: End | None, connection: Connection) -> None:
+        receiving = self._faces[target.component]
+        if source is None or target.name in receiving.waived:
+            if inner := receiving.inner(target.name):
+                self.left_open.add(End(target.component, inner.variable.name))
+            return
+        self.used |= {target, source}
+        seen_input = receiving.variables[target.name]
+        seen_output = self._faces[source.component].variables[source.name]
+        _check_direction(target, seen_input, source, seen_output)
+        if unmatched := [end for end in (target, source) if not self._faces[end.component].inner(end.name)]:
+            self.faults += [self._unmatched(end) for end in unmatched]
+            return
+        taking, giving = self._inner(target), self._inner(source)
+        if taking.variable.causality != "input":
+            raise ValueError(f"{target} is matched to {taking.variable.name}, which is not an input.")
+        try:
+            units = self._faces[source.component].units | receiving.units
+            scale = transfer(connection, seen_output, seen_input, units)
+        except UnitsError as error:
+            raise ValueError(
+                f"{source} is in {seen_output.unit or 'no unit'} and {target} in {seen_input.unit}, and "
+                f'{error} If that is meant, add unit = "{seen_input.unit}" to the connection.'
+            ) from None
+        scale = giving.scale.then(scale).then(taking.scale.inverse())
+        is_table = self._faces[source.component].model.interface == "table"
+        _check_types(giving.variable, taking.variable, scale, is_table)
+        own = End(target.component, taking.variable.name)
+        pins = Pin(source.component, giving.variable), Pin(target.component, taking.variable)
+        if own in self.by_target:
+            raise ValueError(f"{own} would have two sources, {self.by_target[own].source} and {source}.")
+        self.by_target[own] = Link(*pins, scale.factor, scale.offset, connection.delay)
+
+    def _inner(self, end: End) -> Inner:
+        inner = self._faces[end.component].inner(end.name)
+        assert inner
+        return inner
+
+    def _unmatched(self, end: End) -> str:
+        from cosimmer.system.suggesting import suggestions
+
+        face = self._faces[end.component]
+        guess = suggestions(face).get(end.name)
+        return (
+            f"{end} is connected, but {face.model.path.name} has no match for it."
+            + (f" Perhaps '{guess}'?" if guess else "")
+            + f" Add it to [components.{end.component}.mapping]; "
+            + "`cosimmer check --write-mapping FILE` drafts one."
+        )
+
+
+def _summary(end: End, members: Mapping[str, Variable]) -> str:
+    if "" in members:
+        return f"{end} is one variable"
+    listed = [f"{member.lstrip('.')} ({variable.causality})" for member, variable in members.items()]
+    return f"{end} has {', '.join(listed[:8])}"
+
+
+def _check_direction(target: End, receiver: Variable, source: End, giver: Variable) -> None:
+    if receiver.causality == "input" and giver.causality in ("output", "local", "calculated"):
+        return
+    if (receiver.causality, giver.causality) == ("output", "input"):
+        raise ValueError("it is the wrong way round. Write input = source.")
+    found = f"{target} is {article(receiver.causality)} and {source} is {article(giver.causality)}."
+    if receiver.settable and giver.causality in ("parameter", "structural"):
+        raise ValueError(f'{found} Among its parameters write "{target.name}" = {{ from = "{source}" }}.')
+    raise ValueError(f"{found} A connection is written input = output.")
+
+
+def _check_types(source: Variable, target: Variable, scale: Scale, from_table: bool) -> None:
+    if source.kind in NUMERIC and target.kind in NUMERIC:
+        if target.kind == "real":
+            return
+        if source.kind == "real" and not from_table:
+            raise ValueError(f"a real cannot feed {target.name}, which is of type {target.kind}.")
+        if not (float(scale.factor).is_integer() and float(scale.offset).is_integer()):
+            raise ValueError(f"{target.name} is of type {target.kind}, so factor and offset must be whole.")
+    elif source.kind != target.kind:
+        raise ValueError(f"type {source.kind} cannot feed type {target.kind}.")
+    elif scale != SAME:
+        raise ValueError("a text takes no factor or offset.")

@@ -1,0 +1,280 @@
+"""From a plant's name or a file to a `System`, with `extends`, overrides and swaps applied."""
+
+import copy
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from cosimmer.errors import InputError, nearest
+from cosimmer.plants import installed_plants
+from cosimmer.system.faults import describe, place
+from cosimmer.system.files import missing, read_bytes, read_toml, resolve
+from cosimmer.system.layering import is_connected, overlay, with_absolute_paths
+from cosimmer.system.model import Component, Layer, System
+from cosimmer.system.sources import names_a_table
+
+SystemSource = str | os.PathLike[str] | System
+_KINDS = "a bundled plant, a .toml, .ssp or .ssd file, OspSystemStructure.xml or one .fmu"
+_SUFFIXES = (".toml", ".ssp", ".ssd", ".xml", ".fmu", ".py", ".json")
+
+
+def load(
+    source: SystemSource,
+    *,
+    set: Mapping[str, Any] | None = None,
+    swap: Mapping[str, Any] | None = None,
+    **run_settings: Any,
+) -> System:
+    """Read a system without running it.
+
+    `source` is a bundled plant (`casting`, `casting/baseline`), a file or a `System`. `set` gives values
+    by `component.parameter`, `economics.key` or `run.key`. `swap` gives, by component, an FMU, Python
+    file, library name or table, a system file that holds the swap, or a component's table as a
+    dictionary. Other keywords are keys of `[run]`. Raises `InputError` with every fault found.
+    """
+    loader = _Loader()
+    system = with_absolute_paths(source) if isinstance(source, System) else loader.read(source, Path.cwd())
+    for name, target in (swap or {}).items():
+        system = loader.swap(system, name, target)
+    for name, value in (set or {}).items():
+        system = loader.set(system, name, value)
+    if settings := {key: value for key, value in run_settings.items() if value is not None}:
+        system = loader.apply(system, {"run": settings}, "")
+    if loader.faults:
+        from cosimmer.system.binding import further_faults
+
+        raise InputError(*loader.faults, *further_faults(system, loader.named))
+    return system
+
+
+def variants() -> dict[str, Path]:
+    """Every bundled system file, by the name that selects it."""
+    return {
+        plant if file.stem == "default" else f"{plant}/{file.stem}": file
+        for plant, folder in installed_plants().items()
+        for file in sorted(folder.path.glob("*.toml"), key=lambda file: (file.stem != "default", file.stem))
+    }
+
+
+def locate(source: str | os.PathLike[str], folder: Path) -> tuple[str, Path]:
+    """The name and the file of a system."""
+    text = os.fspath(source).replace("\\", "/")
+    bundled = variants()
+    if isinstance(source, str) and (name := text.removesuffix("/default")) in bundled:
+        return name, bundled[name]
+    path = resolve(text, folder)
+    if path.suffix.lower() in _SUFFIXES:
+        if fault := missing(path):
+            raise InputError(fault)
+        is_generic = path.stem in ("SystemStructure", "OspSystemStructure", "default", "summary")
+        return (path.parent.name if is_generic else "") or path.stem, path
+    for inside in (
+        "system.toml",
+        "default.toml",
+        "SystemStructure.ssd",
+        "OspSystemStructure.xml",
+        "summary.json",
+    ):
+        if not missing(path / inside):
+            return path.name, path / inside
+    hint = nearest(text, bundled) or " `cosimmer list` shows the plants."
+    raise InputError(f"'{source}' is not a system. Give {_KINDS}.{hint}")
+
+
+class _Loader:
+    """Goes on past a fault, without the entry that holds it, so that all faults show at once."""
+
+    def __init__(self) -> None:
+        self.faults: list[str] = []
+        self.named: set[str] = set()
+        """Every component that any file names, usable or not."""
+
+    def read(self, source: str | os.PathLike[str], folder: Path, chain: tuple[Path, ...] = ()) -> System:
+        name, path = locate(source, folder)
+        if path.resolve() in chain:
+            raise InputError(f"{chain[-1]} extends {path}, which leads back to it.")
+        if len(chain) > 50:
+            raise InputError(f"{chain[0]} extends more than 50 files in a row.")
+        tables = _tables_in(path)
+        base = System()
+        if isinstance(parent := tables.get("extends"), str):
+            try:
+                base = self.read(parent, path.parent, (*chain, path.resolve()))
+            except InputError as error:
+                raise InputError(*(f"{path.name}: extends: {fault}" for fault in error.faults)) from None
+        elif path in variants().values():
+            base = base.changed(plant=path.parent.name)
+        label = f"{name if path in variants().values() else path.name}: "
+        system = self.apply(base, tables, label, path.parent).changed(name=tables.get("name") or name)
+        if system.plant and path not in variants().values():
+            self._check_economics(system, base, label)
+        return system
+
+    def apply(
+        self, base: System, tables: Mapping[str, Any], label: str, folder: Path | None = None
+    ) -> System:
+        faults: list[str] = []
+        tables = dict(tables)
+        if isinstance(components := tables.get("components"), Mapping):
+            self.named.update(components)
+            tables["components"] = {
+                name: _marked_as_table(change, base.components.get(name))
+                for name, change in components.items()
+            }
+        system = overlay(base, _sound_part(tables, faults), folder or Path.cwd(), faults)
+        self.faults += [label + fault for fault in faults]
+        return system
+
+    def swap(self, system: System, name: str, target: Any) -> System:
+        label, folder = f"swap {name}: ", Path.cwd()
+        if name not in system.components:
+            self.faults.append(f"{label}there is no such component.{_component_hint(name, system)}")
+            return system
+        if isinstance(target, str | os.PathLike):
+            text = os.fspath(target)
+            target = {"table" if names_a_table(text) else "fmu": text}
+            if text.lower().endswith(".toml"):
+                path = resolve(text, folder)
+                components = read_toml(path).get("components")
+                if not isinstance(components, dict) or name not in components:
+                    self.faults.append(f"{label}{path} has no [components.{name}] table.")
+                    return system
+                target, folder = components[name], path.parent
+        return self.apply(system, {"components": {name: target}}, label, folder)
+
+    def set(self, system: System, name: str, value: Any) -> System:
+        head, _, key = name.partition(".")
+        tables: dict[str, Any]
+        if not key:
+            return self._refuse(system, name, "write component.parameter, economics.key or run.key.")
+        if head == "run":
+            tables = {"run": {key: value}}
+        elif head == "economics":
+            known = _plant_economics(system.plant) | system.economics
+            if key not in known:
+                hint = nearest(key, known) or f" It has {', '.join(known) or 'none'}."
+                return self._refuse(system, name, f"the system has no such economic input.{hint}")
+            value = value if isinstance(known[key], str) else _literal(value)
+            if fault := _unlike(value, known[key]):
+                return self._refuse(system, name, fault)
+            tables = {"economics": {key: value}}
+        elif head not in system.components:
+            return self._refuse(
+                system, name, f"there is no component '{head}'.{_component_hint(head, system)}"
+            )
+        elif system.components[head].table:
+            tables = {"components": {head: {key: value if key == "table" else _literal(value)}}}
+        else:
+            if is_connected(system, name):
+                note = f"{name} is connected, so the value set for it is only a first guess at the start."
+                system = system.changed(notes=(*system.notes, note))
+            is_list = isinstance(value, str) and value.startswith("[")
+            tables = {"components": {head: {"parameters": {key: _literal(value) if is_list else value}}}}
+        return self.apply(system, tables, "set: ")
+
+    def _refuse(self, system: System, name: str, why: str) -> System:
+        self.faults.append(f"set {name}: {why}")
+        return system
+
+    def _check_economics(self, system: System, base: System, label: str) -> None:
+        """Only the plant's figures read these, so a key that the plant lacks would do nothing."""
+        stated = {key: value for key, value in system.economics.items() if base.economics.get(key) != value}
+        known = _plant_economics(system.plant) if stated else {}
+        for key, value in stated.items():
+            if key not in known:
+                self.faults.append(f"{label}unknown key '{key}' in [economics].{nearest(key, known)}")
+            elif fault := _unlike(value, known[key]):
+                self.faults.append(f"{label}economics.{key}: {fault}")
+
+
+def _tables_in(path: Path) -> dict[str, Any]:
+    suffix = path.suffix.lower()
+    if suffix == ".toml":
+        return read_toml(path)
+    if suffix in (".fmu", ".py"):
+        name = path.stem.replace(".", "_").strip()
+        return {"components": {f"{name}_" if name in ("run", "economics") else name: {"fmu": path.name}}}
+    if suffix == ".json":
+        with suppress(ValueError, KeyError, TypeError, RecursionError):
+            return dict(json.loads(read_bytes(path))["system"])
+        raise InputError(f"{path} is not the summary.json of a run.")
+    if suffix == ".xml":
+        from cosimmer.system.osp import read_osp
+
+        return read_osp(path)
+    from cosimmer.system.ssp.reading import read_ssp
+
+    return read_ssp(path)
+
+
+def _sound_part(tables: dict[str, Any], faults: list[str]) -> Layer:
+    """The layer without its faulty entries."""
+    is_first = True
+    while True:
+        try:
+            return Layer.model_validate(tables)
+        except ValidationError as error:
+            details = error.errors()
+        if is_first:
+            faults += [describe(detail, Layer) for detail in details]
+            tables, is_first = copy.deepcopy(tables), False
+        if not any([_delete(tables, place(detail), detail["type"] == "missing") for detail in details]):  # noqa: C419
+            return Layer()
+
+
+def _delete(table: dict[str, Any], keys: list[str], whole_entry: bool) -> bool:
+    """Removes as little as holds the entry. A dotted key may stand for nested tables, `x[1]` for a list."""
+    keys = keys[:-1] if whole_entry else keys
+    if not keys:
+        return False
+    first, rest = keys[0], keys[1:]
+    if first not in table:
+        first, dot, remainder = first.partition(".") if "." in first else (first.partition("[")[0], "", "")
+        rest = [remainder, *rest] if dot else rest
+    if first not in table:
+        return False
+    if rest and isinstance(table[first], dict):
+        return _delete(table[first], rest, False)
+    del table[first]
+    return True
+
+
+def _marked_as_table(change: Any, inherited: Component | None) -> Any:
+    """Keys that FMUs do not have are a table's options, also where the table itself is inherited."""
+    if inherited and inherited.table and isinstance(change, Mapping) and "fmu" not in change:
+        return {"table": inherited.table, **change}
+    return change
+
+
+def _component_hint(name: str, system: System) -> str:
+    return nearest(name, system.components) or f" The system has {', '.join(list(system.components)[:20])}."
+
+
+def _literal(value: Any) -> Any:
+    """A text from the command line as the number, truth value or list that it spells, if any."""
+    if isinstance(value, str):
+        with suppress(ValueError, RecursionError):
+            parsed = tomllib.loads(f"value = {value}")["value"]
+            return parsed if isinstance(parsed, int | float | list | dict) else value
+        with suppress(ValueError):
+            return float(value)
+    return value
+
+
+def _unlike(value: Any, usual: Any) -> str | None:
+    if isinstance(usual, bool):
+        return None if value in (True, False) else f"{value!r} must be true or false."
+    if not isinstance(usual, str) and isinstance(value, str | bool):
+        return f"{value!r} must be a bare, finite number."
+    return None
+
+
+def _plant_economics(plant: str | None) -> dict[str, Any]:
+    files = [file for name, file in variants().items() if name.partition("/")[0] == plant]
+    return {key: value for file in files for key, value in read_toml(file).get("economics", {}).items()}

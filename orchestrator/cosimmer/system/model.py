@@ -1,0 +1,308 @@
+"""A system as its file states it. Nothing here has looked inside an FMU yet."""
+
+import math
+import os
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    FiniteFloat,
+    Tag,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
+
+from cosimmer.errors import InputError
+from cosimmer.fmi.model import Value
+from cosimmer.system.faults import describe_all
+from cosimmer.system.units import magnitude
+
+FORMAT_VERSION = 1
+STATISTICS = ("integral", "mean", "minimum", "maximum", "swing", "final", "change")
+
+
+def _value(value: Any) -> Value:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if isinstance(value, bool | str):
+        return value
+    if not isinstance(value, Real):
+        raise ValueError("must be a number, a text, true or false.")
+    if abs(value) > 1.79e308:
+        return "inf" if value > 0 else "-inf"  # JSON has no infinity
+    if math.isnan(value):
+        raise ValueError("must be a number, not NaN.")
+    return int(value) if isinstance(value, Integral) else float(value)
+
+
+def _seconds(value: Any) -> float:
+    value = _value(value.total_seconds() if hasattr(value, "total_seconds") else value)
+    if isinstance(value, bool):
+        raise ValueError("must be a time, such as 7200 or '2 h'.")
+    return magnitude(value, "s")
+
+
+def _path(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _texts(value: Any) -> Any:
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+
+
+def _component_name(name: str) -> str:
+    if name in ("run", "economics"):
+        raise ValueError(f"the name '{name}' is kept for the [{name}] table. Choose another.")
+    if not name or "." in name or name != name.strip() or not name.isprintable():
+        raise ValueError("a component's name must not be empty, hold a dot or end in a space.")
+    return name
+
+
+def _version(version: int) -> int:
+    if version > FORMAT_VERSION:
+        raise ValueError(f"this Cosimmer reads version {FORMAT_VERSION} at most. Install a newer one.")
+    return version
+
+
+def _flattened(*markers: str, arrays: bool = False) -> BeforeValidator:
+    """TOML reads `inlet.T = 300` as nested tables, where the name `inlet.T` was meant."""
+
+    def flatten(table: Any, prefix: str = "") -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        flat = {}
+        for key, value in table.items():
+            if isinstance(value, Mapping) and value and not any(marker in value for marker in markers):
+                flat |= flatten(value, f"{prefix}{key}.")
+            else:
+                flat |= elements(f"{prefix}{key}", value) if arrays else {f"{prefix}{key}": value}
+        return flat
+
+    return BeforeValidator(lambda table: flatten(table))
+
+
+def elements(name: str, value: Any, index: tuple[int, ...] = ()) -> dict[str, Any]:
+    """A list as `name[1]`, `name[2]`, …; a list of rows as `name[1,1]`, …"""
+    value = value.tolist() if getattr(value, "shape", ()) else value
+    if not isinstance(value, list | tuple) or not value:
+        return {f"{name}[{','.join(map(str, index))}]" if index else name: value}
+    return {
+        key: item
+        for at, row in enumerate(value, 1)
+        for key, item in elements(name, row, (*index, at)).items()
+    }
+
+
+Plain = Annotated[Any, BeforeValidator(_value)]
+Time = Annotated[FiniteFloat, BeforeValidator(_seconds)]
+Duration = Annotated[FiniteFloat, Field(gt=0), BeforeValidator(_seconds)]
+Fraction = Annotated[float, Field(gt=0, lt=1)]
+PathText = Annotated[str, Field(min_length=1), BeforeValidator(_path)]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+
+    @model_serializer(mode="wrap")
+    def _stated(self, plain: Any) -> dict[str, Any]:
+        """Only what differs from the defaults, under the keys that a file uses."""
+        fields = type(self).model_fields
+        return {
+            (fields[key].alias if key in fields else None) or key: value
+            for key, value in plain(self).items()
+            if key not in fields or getattr(self, key) != fields[key].get_default(call_default_factory=True)
+        }
+
+    def changed(self, **values: Any) -> Self:
+        return self.model_copy(update=values)
+
+
+class Source(Part):
+    """A value taken from another variable: factor * (it, in the receiver's unit) + offset.
+
+    With `unit`, it is factor * (its bare number) + offset, read in that unit.
+    """
+
+    source: str = Field(alias="from")
+    factor: FiniteFloat = 1.0
+    offset: FiniteFloat = 0.0
+    unit: str | None = None
+
+
+class Connection(Source):
+    """An empty source leaves the input unconnected on purpose."""
+
+    delay: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, value: Any) -> Any:
+        return {"from": value} if isinstance(value, str) else value
+
+
+class Match(Part):
+    """The original's variable = factor * (the new one, in the original's unit) + offset.
+
+    `unit` states the new variable's unit, where its FMU does not. An empty name means there is none.
+    """
+
+    name: str
+    factor: FiniteFloat = 1.0
+    offset: FiniteFloat = 0.0
+    unit: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, value: Any) -> Any:
+        if isinstance(value, Mapping) and value.get("factor") == 0:
+            raise ValueError("the factor of a match must not be 0.")
+        return {"name": value} if isinstance(value, str) else value
+
+
+Setting = Annotated[
+    Annotated[Plain, Tag("<value>")] | Annotated[Source, Tag("<source>")],
+    Discriminator(lambda value: "<source>" if isinstance(value, Mapping | Source) else "<value>"),
+]
+
+
+class Component(Part):
+    fmu: PathText | None = None
+    table: PathText | None = None
+    parameters: Annotated[dict[str, Setting], _flattened("from", arrays=True)] = {}
+    step: Duration | None = None
+    isolated: bool = False
+    nominal: Annotated[dict[str, Plain], _flattened()] = {}
+    next_event: str | None = None
+    interface: Literal["co-simulation", "model-exchange"] | None = None
+    """Which to use, where an FMU has both."""
+    mapping: Annotated[dict[str, Match], _flattened("name")] = {}
+    options: dict[str, Any] = {}
+    """How a table is read. In a file these stand directly in the component's table."""
+    replaces: "Component | None" = None
+    """The component that this one was swapped in for, whose names, units and parameters it takes over."""
+    folders: dict[str, str] = {}
+    """For each parameter given as a text, the folder it counts from, should it turn out to name a file."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_options(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or "table" not in given:
+            return given
+        own = {key: value for key, value in given.items() if key in cls.model_fields}
+        options = {key: value for key, value in given.items() if key not in own}
+        return {"options": options} | own
+
+    @property
+    def source(self) -> str:
+        return self.fmu or self.table or ""
+
+
+class Run(Part):
+    """The keys of `Settings`, and which signals are written."""
+
+    start: Time | None = None
+    stop: Time | None = None
+    step: Duration | None = None
+    tolerance: Fraction | None = None
+    min_step: Duration | None = None
+    max_step: Duration | None = None
+    event_tolerance: Duration | None = None
+    output_interval: Duration | None = None
+    exact_output: bool | None = None
+    method: Literal["gauss-seidel", "jacobi"] | None = None
+    order: Annotated[int, Field(ge=1, le=2)] | None = None
+    period: Duration | None = None
+    max_cycles: Annotated[int, Field(ge=1)] | None = None
+    cycle_tolerance: Fraction | None = None
+    threads: Annotated[int, Field(ge=1)] | None = None
+    timeout: Duration | None = None
+    signals: Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_texts)] | None = None
+
+
+class FigureRule(Part):
+    """One statistic of one signal."""
+
+    integral: str | None = None
+    mean: str | None = None
+    minimum: str | None = None
+    maximum: str | None = None
+    swing: str | None = None
+    final: str | None = None
+    change: str | None = None
+    factor: FiniteFloat | None = None
+    offset: FiniteFloat = 0.0
+    unit: str = ""
+    """Converted to, unless there is a `factor`."""
+    doc: str = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_names(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        return {{"min": "minimum", "max": "maximum"}.get(key, key): value for key, value in given.items()}
+
+    @model_validator(mode="after")
+    def _has_one_statistic(self) -> Self:
+        if sum(getattr(self, name) is not None for name in STATISTICS) != 1:
+            raise ValueError(f'give one of {", ".join(STATISTICS)}, as in {{ mean = "store.T" }}.')
+        return self
+
+    @property
+    def statistic(self) -> str:
+        return next(name for name in STATISTICS if getattr(self, name) is not None)
+
+    @property
+    def signal(self) -> str:
+        return getattr(self, self.statistic)
+
+
+class Contents(Part):
+    format_version: Annotated[int, Field(ge=1), AfterValidator(_version)] = FORMAT_VERSION
+    title: str = ""
+    description: str = ""
+    plant: str | None = None
+    """Whose figures, plots and derived parameters apply."""
+    run: Run = Run()
+    components: dict[Annotated[str, AfterValidator(_component_name)], Component] = {}
+    connections: Annotated[dict[str, Connection], _flattened("from")] = {}
+    economics: dict[str, Plain] = {}
+    figures: dict[str, FigureRule] = {}
+    name: str = ""
+    notes: tuple[str, ...] = ()
+    """What reading the system had to warn of."""
+
+
+class Layer(Contents):
+    """One file, which may state only its changes to another."""
+
+    extends: PathText | None = None
+    remove: Annotated[tuple[str, ...], BeforeValidator(_texts)] = ()
+
+
+class System(Contents):
+    """Components, their connections and how to run them.
+
+    It takes the tables of a system file as dictionaries; relative paths count from the current folder:
+
+        System(components={"a": {"fmu": "A.fmu"}, "b": {"fmu": "B.fmu"}},
+               connections={"b.u": "a.y"}, run={"stop": "2 h"})
+
+    `model_dump(mode="json")` gives plain data, and `System(**data)` the same system again.
+    """
+
+    def __init__(self, **tables: Any) -> None:
+        try:
+            super().__init__(**tables)
+        except ValidationError as error:
+            raise InputError(*describe_all(error, type(self))) from None

@@ -1,0 +1,264 @@
+"""The value in force for each parameter: stated, taken from another, derived by the plant, or the default."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cosimmer.errors import InputError, nearest
+from cosimmer.fmi.model import Value, Variable
+from cosimmer.system.faces import Face, article
+from cosimmer.system.files import missing, resolve
+from cosimmer.system.links import transfer
+from cosimmer.system.model import Component, Source
+from cosimmer.system.units import SAME, Scale
+from cosimmer.system.values import check_bounds, spelt, typed
+
+PARAMETERS = ("parameter", "structural")
+
+
+class _Unknown(Exception):
+    """It rests on a fault that has been reported."""
+
+
+class Parameters:
+    """`derived` gives values by `component.name` that stand in for defaults."""
+
+    def __init__(
+        self,
+        components: Mapping[str, Component],
+        faces: Mapping[str, Face],
+        derived: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._components = components
+        self._faces = faces
+        self.faults: list[str] = []
+        self.warnings: list[str] = []
+        self.files: dict[str, str] = {}
+        self.values: dict[str, dict[str, Value]] = {name: {} for name in faces}
+        """What each FMU is given, by its own names and in its own units."""
+        self.stated: dict[str, dict[str, Value]] = {name: {} for name in faces}
+        """What the system states or derives, by the names and in the units that it sees."""
+        self._pending: dict[tuple[str, str], tuple[Value | Source, str]] = {}
+        self._checksums: dict[str, str] = {}
+        self._default_faults: dict[tuple[str, str], str] = {}
+        for full_name, value in (derived or {}).items():
+            name, _, variable = full_name.partition(".")
+            # A variant may lack the component, or have another in its place.
+            if (
+                name in faces
+                and variable in faces[name].variables
+                and self._can_set(name, variable, inherited=True)
+            ):
+                self._pending[name, variable] = (value.item() if hasattr(value, "item") else value), ""
+        for name, face in faces.items():
+            self._take_over_defaults(name, face)
+            self._gather(name, components[name], face, inherited=False)
+        self._settle_all()
+
+    def in_force(self, *, start_values: bool = False) -> dict[str, Value]:
+        """By `component.name`. Start values of inputs and states are included if stated, or asked for."""
+        found = {}
+        for name, face in self._faces.items():
+            for key, variable in face.variables.items():
+                wanted = variable.causality in PARAMETERS or (start_values and variable.settable)
+                if (wanted or key in self.stated[name]) and (value := self._current(name, key)) is not None:
+                    found[f"{name}.{key}"] = value
+        return found
+
+    def _take_over_defaults(self, name: str, face: Face) -> None:
+        """The original's defaults were in force as much as its stated values, so a swap keeps them too."""
+        for key, inner in face.matches.items():
+            variable = face.variables[key]
+            if inner is None or variable.start is None or variable.is_file:
+                continue
+            try:
+                if variable.settable and inner.variable.settable:
+                    self._give(name, key, variable.start)
+            except ValueError as error:
+                fault = f"{name}.{key} = {spelt(variable.start, variable.unit)}, by default: {error}"
+                self._default_faults[name, inner.variable.name] = fault
+
+    def _gather(self, name: str, component: Component, face: Face, *, inherited: bool) -> None:
+        if component.replaces:
+            self._gather(name, component.replaces, face, inherited=True)
+        for key, value in component.parameters.items():
+            if inherited and key in face.mismatches:
+                self.warnings.append(f"{name}.{key} is not kept by the swap: {face.mismatches[key]}")
+            elif self._can_set(name, key, inherited=inherited):
+                self._pending.pop((name, key), None)
+                self._pending[name, key] = value, component.folders.get(key, "")
+
+    def _can_set(self, name: str, key: str, *, inherited: bool) -> bool:
+        face = self._faces[name]
+        variable = face.variables.get(key)
+        inner = face.inner(key) if variable else None
+        if variable is None:
+            hint = face.hint(key, settable=True)
+            if face.members(key):
+                hint = (
+                    f" Name a part, such as '{key}{next(iter(face.members(key)))}', or give an array a list."
+                )
+            self.faults.append(f"{name} ({face.model.name}) has no parameter '{key}'.{hint}")
+        elif inner is None or (inherited and variable.settable and not inner.variable.settable):
+            if inherited or key in face.waived:
+                return True  # for figures and other parameters to read
+            self.faults.append(
+                f"{name}.{key} would have no effect: {face.model.path.name} has no match for it. "
+                f"Add it to [components.{name}.mapping]."
+            )
+        elif not inner.variable.settable:
+            self.faults.append(f"{name}.{key} cannot be set: it is {article(inner.variable.causality)}.")
+        else:
+            return True
+        return False
+
+    def _settle_all(self) -> None:
+        """Plain values first, then each reference once its source is known. Chains may be long."""
+        waiting: dict[tuple[str, str], list[tuple[str, str]]] = {}
+        ready = []
+        for key, (value, _) in self._pending.items():
+            source = self._awaited(value.source) if isinstance(value, Source) else None
+            (waiting.setdefault(source, []) if source else ready).append(key)
+        for key in ready:
+            value, folder = self._pending[key]
+            try:
+                self._settle(*key, value, folder)
+            except ValueError as error:
+                shown = f"from {value.source}" if isinstance(value, Source) else f"= {spelt(value)}"
+                self.faults.append(f"{key[0]}.{key[1]} {shown}: {error}")
+            except _Unknown:
+                pass
+            ready += waiting.pop(key, [])
+        if circle := [".".join(key) for keys in waiting.values() for key in keys]:
+            self.faults.append(f"These parameters take their values from each other: {', '.join(circle)}.")
+        self.faults += self._default_faults.values()
+        for name, face in self._faces.items():
+            lost = [
+                key for key in self.stated[name] if key not in face.waived and not self._reaches(face, key)
+            ]
+            if lost:
+                self.warnings.append(
+                    f"{name}: {face.model.path.name} has no match for {', '.join(lost)}, so it runs without "
+                    f'them. Map each in [components.{name}.mapping], to "" if that is intended.'
+                )
+
+    @staticmethod
+    def _reaches(face: Face, key: str) -> bool:
+        inner = face.inner(key)
+        return inner is not None and inner.variable.settable
+
+    def _awaited(self, source: str) -> tuple[str, str] | None:
+        """The stated parameter that decides a source's value, under either of its names after a swap."""
+        name, _, key = source.partition(".")
+        face = self._faces.get(name)
+        inner = face.matches.get(key) if face else None
+        options = [(name, key), *([(name, inner.variable.name)] if inner else [])]
+        return next((option for option in options if option in self._pending), None)
+
+    def _settle(self, name: str, key: str, value: Value | Source, folder: str) -> None:
+        face = self._faces[name]
+        variable, inner = face.variables[key], face.inner(key)
+        if inner:
+            self._default_faults.pop((name, inner.variable.name), None)
+        if isinstance(value, Source):
+            value = self._follow(value, variable)
+        value = typed(value, variable)
+        if value and (variable.is_file or (inner and inner.variable.is_file)):
+            value = self._file(f"{name}.{key}", resolve(str(value), Path(folder)))
+        if self._reaches(face, key):
+            self._give(name, key, value)
+        else:
+            check_bounds(value, variable)
+        self.stated[name][key] = value
+
+    def _give(self, name: str, key: str, value: Value) -> None:
+        face = self._faces[name]
+        inner = face.inner(key)
+        assert inner
+        try:
+            own = value if inner.variable is face.variables[key] else _own(value, inner.scale, inner.variable)
+            check_bounds(own, inner.variable)
+        except ValueError as error:
+            if inner.variable.name == key and inner.scale == SAME:
+                raise
+            raise ValueError(f"as {inner.variable.name} of {face.model.path.name}, it {error}") from None
+        self.values[name][inner.variable.name] = own
+
+    def _current(self, name: str, key: str) -> Value | None:
+        face = self._faces[name]
+        variable, inner, stated = face.variables[key], face.inner(key), self.stated[name].get(key)
+        if inner is None or not inner.variable.settable:
+            return variable.start if stated is None else stated
+        own = self.values[name].get(inner.variable.name, inner.variable.start)
+        if own is None or inner.variable is variable:
+            return own
+        for candidate in (stated, variable.start):  # exactly as stated, unless another name overrode it
+            try:
+                if candidate is not None and _own(candidate, inner.scale, inner.variable) == own:
+                    return candidate
+            except ValueError:
+                continue
+        return own if isinstance(own, str) or inner.scale == SAME else inner.scale(own)
+
+    def _follow(self, reference: Source, target: Variable) -> Value:
+        name, _, key = reference.source.partition(".")
+        if name not in self._components:
+            raise ValueError(f"there is no component '{name}'.{nearest(name, self._components)}")
+        if name not in self._faces:
+            raise _Unknown
+        face = self._faces[name]
+        if key not in face.variables:
+            raise ValueError(f"{name} has no parameter '{key}'.{face.hint(key, settable=True)}")
+        if (name, key) in self._pending and key not in self.stated[name]:
+            raise _Unknown
+        source = face.variables[key]
+        value = self._current(name, key) if source.settable else None
+        if value is None:
+            raise ValueError(f"that is {article(source.causality)}, whose value is not known before the run.")
+        scale = transfer(reference, source, target, face.units)
+        if scale == SAME:
+            return value
+        if isinstance(value, str):
+            raise ValueError("a text takes no factor or offset.")
+        return scale(value)
+
+    def _file(self, name: str, path: Path) -> str:
+        if fault := missing(path):
+            raise ValueError(fault)
+        if str(path) not in self._checksums:
+            try:
+                with path.open("rb") as file:
+                    self._checksums[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+            except OSError as error:
+                raise ValueError(f"{path} cannot be read: {error.strerror}.") from None
+        self.files[name] = self._checksums[str(path)]
+        return str(path)
+
+
+def _own(value: Value, scale: Scale, variable: Variable) -> Value:
+    """A value in the original's terms, in those of the FMU swapped in."""
+    if isinstance(value, str):
+        return typed(value, variable)
+    number = value if scale == SAME else (value - scale.offset) / scale.factor
+    return typed(int(number) if isinstance(number, bool) else number, variable)
+
+
+def settle(components: Mapping[str, Component], faces: Mapping[str, Face], derive: Any) -> Parameters:
+    """`derive` is the plant's, or None. It sees the stated values; references see what it derives."""
+    parameters = Parameters(components, faces)
+    if derive is None or parameters.faults or len(faces) < len(components):
+        return parameters
+    try:
+        known: dict[str, Any] = parameters.in_force(start_values=True)
+        for name, component in components.items():
+            if component.table:
+                known |= {f"{name}.table": faces[name].model.path, f"{name}.options": component.options}
+        return Parameters(components, faces, derive(known))
+    except KeyError as error:
+        parameters.warnings.append(f"The plant derives no parameters, since the system has no {error}.")
+    except InputError as error:
+        parameters.faults += error.faults
+    except (ValueError, ArithmeticError) as error:
+        parameters.faults.append(f"The plant's parameters cannot be derived from these values: {error}")
+    return parameters
