@@ -100,6 +100,7 @@ class _Planner:
         self._graph.add_edges_from(
             (self._group_of[link.source], group) for group in self._pins for link in self._links_into(group)
         )
+        self._locates = wiring.settings.step is None and all(i.model.can_roll_back for i in wiring.instances)
         self._plan = Plan()
         self._settled: set[Group] = set()
         self._stepped: set[str] = set()
@@ -152,6 +153,10 @@ class _Planner:
             for name in _fewest_unknowns_first(graph, cycle):
                 self._main_step(name)
             self._refresh([group for name in cycle for group in self._waiting(name)])
+        if self._locates and self._wiring.settings.order == 2:
+            closed = {action.component for action in self._plan.actions if action.closing}
+            for name in filter(self._may_switch_late, sorted(self._instances.keys() - closed)):
+                self._act(name, [])
         return self._plan
 
     def _main_step(self, name: str) -> None:
@@ -172,9 +177,16 @@ class _Planner:
         if settings.order == 1:
             return True
         # A located switch is passed on by the slivers that follow it.
-        locates = settings.step is None and all(i.model.can_roll_back for i in self._wiring.instances)
         ramped = self._instances[group.component].model.takes_slopes
-        return all(ramped if is_smooth(link) else locates for link in self._links_into(group))
+        return all(ramped if is_smooth(link) else self._locates for link in self._links_into(group))
+
+    def _may_switch_late(self, name: str) -> bool:
+        """A switch that compares a mid-step input with a threshold would miss a crossing late in the step."""
+        model = self._instances[name].model
+        inputs = [link.target.variable for link in self._links[name].values() if is_smooth(link)]
+        held = any(not model.takes_slopes or variable.slope_reference is not None for variable in inputs)
+        switches = any(not variable.continuous for variable in model.having("output"))
+        return held and switches and not self._is_rigid(name)
 
     def _refresh(self, groups: Iterable[Group]) -> None:
         for cycle in _strong_components(self._graph.subgraph(groups)):

@@ -9,8 +9,8 @@ from cosimmer.master.kernel.machine import seldom
 
 MOST_PASSES = 60
 _CONVERGED = 1e-10
-# An FMU with a solver inside is noisy; after this many passes a hundredth of the tolerance will do.
-_PATIENCE = 10
+# An FMU with a solver inside is noisy; once passes stop helping, a hundredth of the tolerance will do.
+_PATIENCE = 6
 # Keeps a singular loop from running off to where its residual rounds to zero.
 _LONGEST_MOVE = 1e3
 
@@ -40,12 +40,12 @@ def improve(unknowns: Any, inverse: Any, passes: int, tolerance: float) -> bool:
         for index in range(size):
             unknown = unknowns[index]
             unknown.scale = max(unknown.scale, abs(unknown.guess), abs(unknown.result))
-    if largest_residual(unknowns) <= (
-        _CONVERGED if passes < _PATIENCE else max(_CONVERGED, 0.01 * tolerance)
-    ):
+    residual, growth = largest_residual(unknowns), _growth(unknowns)
+    if residual <= _CONVERGED or (passes >= _PATIENCE and growth > 0.9 and residual <= 0.01 * tolerance):
         return True
 
-    if passes > 1 and _overshot(unknowns, passes):
+    # Early moves may make things worse: they teach the Jacobian.
+    if passes > 1 and growth > (1e3 if passes <= 2 * size + 1 else 1.5 if size == 1 else 10.0):
         for index in range(size):
             unknown = unknowns[index]
             unknown.move *= 0.5
@@ -71,16 +71,15 @@ def improve(unknowns: Any, inverse: Any, passes: int, tolerance: float) -> bool:
 
 
 @seldom
-def _overshot(unknowns: Any, passes: int) -> bool:
-    """Whether the last move made things far worse. Early moves may: they teach the Jacobian."""
+def _growth(unknowns: Any) -> float:
+    """Of the residual, by the last move."""
     now = before = 0.0
     for index in range(len(unknowns)):
         unknown = unknowns[index]
         if not unknown.discrete:
             now = max(now, abs(unknown.result - unknown.guess) / unknown.scale)
             before = max(before, abs(unknown.residual) / unknown.scale)
-    growth = 1e3 if passes <= 2 * len(unknowns) + 1 else 1.5 if len(unknowns) == 1 else 10.0
-    return before > 0.0 and now > growth * before
+    return now / before if before else 0.0
 
 
 @seldom

@@ -49,11 +49,11 @@ def choose_end(limits: Any, clock: Any) -> None:
         clock.on_grid = point <= target + near
         if point < target - near:
             target = point
-    if clock.next_event <= min(target + near, limits.stop):
+    if clock.next_event <= target + near:
         clock.at_event = True
         clock.on_grid = clock.on_grid and clock.next_event >= target - near
         clock.event_time = clock.until if clock.next_event > clock.until - near else clock.next_event
-        clock.event_time = max(clock.event_time, clock.next_event, clock.time)
+        clock.event_time = min(max(clock.event_time, clock.next_event, clock.time), limits.stop)
         target = clock.event_time - near / 2
 
     step = min(clock.step, clock.ceiling)
@@ -140,13 +140,20 @@ def judge(board: Board) -> int:
 def _after_large_error(board: Board, duration: float, error: float, culprit: int) -> int:
     limits, clock = board.limits[0], board.clock[0]
     if duration <= 1.5 * max(limits.shortest, 8 * event_sliver(limits, clock)):
-        # One such step is a jump that has been located; more in a row are dynamics too fast to follow.
+        # One such step is a jump that has been located. Without a history, or several in a row,
+        # it may be dynamics that a finer sliver can follow.
         clock.cornering = NOTHING
-        if duration <= 12 * event_sliver(limits, clock) and clock.jumps_in_a_row < _MOST_JUMPS_IN_A_ROW:
+        can_refine = duration > 1.5 * limits.shortest and SLIVER * clock.cruise > limits.thinnest_event
+        is_sliver = duration <= 12 * event_sliver(limits, clock)
+        if (
+            is_sliver
+            and clock.jumps_in_a_row < _MOST_JUMPS_IN_A_ROW
+            and not (clock.after_event and can_refine)
+        ):
             clock.jumps_in_a_row += 1
             board.pulse[0].culprit = culprit
             return ACCEPT_AS_EVENT
-        if duration > 1.5 * limits.shortest and SLIVER * clock.cruise > limits.thinnest_event:
+        if can_refine:
             clock.cruise *= 0.01
             clock.step = max(0.1 * duration, limits.shortest)
             return REJECT
