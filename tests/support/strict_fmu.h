@@ -3,6 +3,7 @@
    The including file defines COUNT, STATES, the arrays START and ROLE, and the macros OUTPUTS,
    DERIVATIVES, AFTER_SUBSTEP and BEFORE_STEP over `v`, `d`, `t` and `h`. Every variable is a double,
    and the states come first. With LEAN the checks and the solver are left out, for benchmarks. */
+#include <fcntl.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>

@@ -1,0 +1,160 @@
+"""What every library component promises, checked on its FMU through plain fmpy."""
+
+import math
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from fmpy.validation import validate_fmu
+
+from cosimmer_fmus import export
+from tests.support.driving import driven, library_fmu
+
+every_component = pytest.mark.parametrize("name", sorted(export.library()))
+STEPS = (1e-9, 0.5, 7.0, 60.0)
+
+
+def course(instance, steps=STEPS):
+    seen = []
+    for duration in steps:
+        instance.advance(duration)
+        seen.append(instance.everything())
+    return seen
+
+
+def nudged_inputs(instance, factor):
+    inputs = [
+        v for v in instance.variables.values() if v.causality == "input" and v.variability == "continuous"
+    ]
+    return {
+        v.name: min(max(float(v.start) * factor, float(v.min or -math.inf)), float(v.max or math.inf))
+        for v in inputs
+    }
+
+
+def assert_sane(instance):
+    for name, value in instance.everything().items():
+        variable = instance.variables[name]
+        if variable.type == "Real" and variable.causality != "parameter" and name != "next_event_time":
+            assert math.isfinite(value), name
+            slack = 1e-9 * float(variable.nominal or 1)
+            assert (
+                float(variable.min or -math.inf) - slack <= value <= float(variable.max or math.inf) + slack
+            ), name
+            assert variable.unit != "K" or variable.relativeQuantity or 0 < value < 4000, name
+
+
+@every_component
+def test_description_is_valid_and_complete(name):
+    assert validate_fmu(str(library_fmu(name))) == []
+    with driven(library_fmu(name)) as instance:
+        assert instance.description.description
+        assert [v.name for v in instance.variables.values() if not v.description] == []
+
+
+@every_component
+def test_rollback_is_exact_also_through_bytes_into_another_instance(name):
+    with driven(library_fmu(name)) as instance, driven(library_fmu(name)) as other:
+        instance.advance(30.0)
+        time, state = instance.time, instance.fmu.getFMUstate()
+        first = course(instance)
+        instance.set(nudged_inputs(instance, 0.99))
+        instance.advance(11.0)
+
+        instance.fmu.setFMUstate(state)
+        other.fmu.setFMUstate(other.fmu.deSerializeFMUstate(instance.fmu.serializeFMUstate(state)))
+        instance.time = other.time = time
+        assert course(instance) == first
+        assert course(other) == first
+
+
+@every_component
+def test_two_instances_are_independent(name):
+    with driven(library_fmu(name)) as alone:
+        expected = course(alone)
+    with driven(library_fmu(name)) as instance, driven(library_fmu(name)) as other:
+        other.set(nudged_inputs(other, 0.99))
+        for duration, values in zip(STEPS, expected, strict=True):
+            other.advance(2 * duration)
+            instance.advance(duration)
+            assert instance.everything() == values
+
+
+@every_component
+def test_outputs_depend_only_on_the_inputs_they_declare(name):
+    with driven(library_fmu(name)) as instance:
+        instance.advance(30.0)
+        before = instance.everything()
+        for changed, value in nudged_inputs(instance, 0.99).items():
+            instance.set({changed: value or min(1e-3, float(instance.variables[changed].max or 1))})
+            for output in instance.description.outputs:
+                if changed not in [variable.name for variable in output.dependencies]:
+                    assert instance[output.variable.name] == before[output.variable.name], (
+                        output.variable.name,
+                        changed,
+                    )
+            instance.set({changed: before[changed]})
+
+
+@every_component
+def test_very_long_steps_are_stable(name):
+    with driven(library_fmu(name)) as instance:
+        for duration in (3600.0, 86_400.0):
+            instance.step(duration)
+            assert_sane(instance)
+
+
+@every_component
+def test_zero_flow_is_sane(name):
+    with driven(library_fmu(name)) as instance:
+        instance.advance(10.0)
+        inputs = [v.name for v in instance.variables.values() if v.causality == "input"]
+        instance.set({name: 0.0 for name in inputs if "m_flow" in name})
+        for duration in (1e-9, 600.0):
+            instance.advance(duration)
+            assert_sane(instance)
+
+
+@every_component
+def test_books_balance(name):
+    with driven(library_fmu(name)) as instance:
+        start = instance.everything()
+        end = course(instance, (*STEPS, 900.0))[-1]
+    for quantity in (q for q in ("energy", "mass") if f"{q}.in" in end):
+        came, went, lost, stored = (
+            end[f"{quantity}.{k}"] - start[f"{quantity}.{k}"] for k in ("in", "out", "lost", "stored")
+        )
+        size = max(abs(came), abs(went), abs(lost), 1e-4 * abs(end[f"{quantity}.stored"]), 1e-3)
+        assert abs(came - went - lost - stored) <= 1e-6 * size, quantity
+
+
+_PLAIN_FMPY = """
+import sys
+for module in sys.argv[1].split(","):
+    sys.modules[module] = None  # importing it now fails
+import fmpy, numpy
+for path in sys.argv[2:]:
+    result = fmpy.simulate_fmu(path, stop_time=2, output_interval=1)
+    assert result["time"][-1] == 2 and all(numpy.isfinite(result[name]).all() for name in result.dtype.names), path
+"""
+
+
+@pytest.mark.parametrize("needs_more", [False, True], ids=["numpy alone", "with CoolProp and pvlib"])
+def test_each_runs_in_plain_fmpy_without_cosimmer(needs_more):
+    def imports_more(path):
+        with zipfile.ZipFile(path) as fmu:
+            source = b"".join(fmu.read(member) for member in fmu.namelist() if member.endswith(".py"))
+        return any(
+            f"{verb} {package}".encode() in source
+            for verb in ("import", "from")
+            for package in ("CoolProp", "pvlib")
+        )
+
+    paths = [path for path in map(library_fmu, export.library()) if imports_more(path) == needs_more]
+    hidden = "cosimmer,cosimmer_fmus,cosimmer_plants,pythonfmu,numba" + (
+        "" if needs_more else ",scipy,pandas,CoolProp"
+    )
+    done = subprocess.run([sys.executable, "-c", _PLAIN_FMPY, hidden, *paths], capture_output=True, text=True)
+    assert paths
+    assert done.returncode == 0, done.stdout + done.stderr
