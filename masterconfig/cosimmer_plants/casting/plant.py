@@ -34,7 +34,7 @@ def loss_share(signal: str) -> Compute:
 
 def exergy_efficiency(window: Window) -> float:
     per_cycle = window.mean("cycle.power") * window.parameter("tunnel.cycle_time")
-    return 100 * per_cycle / window.parameter("tunnel.exergy_per_cycle")
+    return 100 * per_cycle / window.final("tunnel.exergy_per_cycle")
 
 
 def where(port: str, compute: Compute) -> Compute:
@@ -66,11 +66,11 @@ def rate_of_return(window: Window) -> float | None:
 FIGURES = [
     Figure("energy_kwh", "kWh", "Electricity in a cycle", lambda w: w.integral("cycle.power") / 3.6e6),
     Figure("mean_power_kw", "kW", "Mean electric power", lambda w: w.mean("cycle.power") / 1e3),
-    Figure("power_swing_kw", "kW", "Highest power minus lowest", lambda w: w.swing("cycle.power") / 1e3),
+    Figure("power_swing_kw", "kW", "Power swing, peak to peak", lambda w: w.swing("cycle.power") / 1e3),
     Figure(
         "solidification_min",
         "min",
-        "From pour to solid, for the last mould",
+        "Last mould, pour to solid",
         lambda w: w.final("tunnel.solidification_time") / 60 or None,
     ),
     Figure(
@@ -82,34 +82,36 @@ FIGURES = [
     Figure(
         "turbine_swing_k",
         "K",
-        "Hottest turbine inlet minus coldest",
+        "Turbine inlet swing",
         where(TURBINE_INLET, lambda w: w.swing(TURBINE_INLET)),
     ),
     Figure(
         "store_mean_c",
         "°C",
-        "Mean concrete",
+        "Mean concrete temperature",
         where(STORE_OUTLET, lambda w: w.mean("store.T_mean") - ZERO_CELSIUS),
     ),
     Figure(
         "store_max_c",
         "°C",
-        "Hottest concrete; its limit is about 450 °C",
+        "Hottest concrete (limit about 450 °C)",
         where(STORE_OUTLET, lambda w: w.maximum("store.T_max") - ZERO_CELSIUS),
     ),
-    Figure("exergy_efficiency_percent", "%", "Electricity over the exergy of the melt", exergy_efficiency),
+    Figure("exergy_efficiency_percent", "%", "Electricity over the melt's exergy", exergy_efficiency),
     Figure("recovered_kwh", "kWh", "Heat to the loop in a cycle", lambda w: recovered_joules(w) / 3.6e6),
     Figure(
         "recovered_percent",
         "%",
-        "Of the heat released in the tunnel: recovered",
+        "Released heat that is recovered",
         lambda w: percent_of_released(w, recovered_joules(w)),
     ),
-    Figure("radiation_loss_percent", "%", "Radiated out of the openings", loss_share("tunnel.Q_openings")),
-    Figure("air_loss_percent", "%", "Lost to the air", loss_share("tunnel.Q_air")),
-    Figure("wall_loss_percent", "%", "Lost through the wall", loss_share("tunnel.Q_wall")),
+    Figure(
+        "radiation_loss_percent", "%", "Released heat lost by the openings", loss_share("tunnel.Q_openings")
+    ),
+    Figure("air_loss_percent", "%", "Released heat lost to the air", loss_share("tunnel.Q_air")),
+    Figure("wall_loss_percent", "%", "Released heat lost by the wall", loss_share("tunnel.Q_wall")),
     Figure("investment_eur", "€", "Investment, less any subsidy", investment),
-    Figure("profit_eur_per_year", "€/year", "Electricity sold minus operating cost", yearly_profit),
+    Figure("profit_eur_per_year", "€/year", "Sales minus operating cost", yearly_profit),
     Figure("npv_eur", "€", "Net present value", net_present_value),
     Figure("irr_percent", "%", "Internal rate of return", rate_of_return),
 ]
@@ -127,6 +129,11 @@ def heat_flows(window: Window) -> list[Curve]:
     signals = {"Released by the moulds": "tunnel.Q_moulds", "To the power cycle": "exchanger.Q"}
     curves = [Curve(label, window.signal(name) / 1e3) for label, name in signals.items() if window.has(name)]
     return [Curve("Recovered", recovered_heat(window) / 1e3), *curves]
+
+
+def losses(window: Window) -> list[Curve]:
+    signals = {"Openings": "tunnel.Q_openings", "Air": "tunnel.Q_air", "Wall": "tunnel.Q_wall"}
+    return [Curve(label, window.signal(name) / 1e3) for label, name in signals.items()]
 
 
 def heat_split(window: Window) -> list[Curve]:
@@ -155,6 +162,7 @@ PLOTS = [
     Plot("Electric power", "kW", lambda w: [Curve("Power", w.signal("cycle.power") / 1e3)]),
     Plot("Loop temperatures", "°C", celsius(LOOP)),
     Plot("First mould", "°C", celsius({"Bottom": "tunnel.T_bottom", "Surface": "tunnel.T_surface"})),
+    Plot("Tunnel losses", "kW", losses),
     Plot("Where the released heat goes", "%", heat_split),
     Plot("Controlled flow", "kg/s", controlled_flow),
 ]
