@@ -1,0 +1,133 @@
+import math
+from typing import NamedTuple
+
+from cosimmer_fmus import Books, Component, ComponentError, Derived, Input, Output, Parameter, Port, State
+from cosimmer_fmus.flow.ports import inlet_port
+from cosimmer_fmus.physics.constants import ZERO_CELSIUS
+
+
+class _Material(NamedTuple):
+    density: float
+    specific_heat: float
+    lowest_celsius: float = -math.inf
+    highest_celsius: float = math.inf
+
+
+# Lingaas (2018), Table 6.
+_MATERIALS = {
+    "aluminium": _Material(2700, 920, highest_celsius=600),
+    "cast-iron": _Material(7200, 540, highest_celsius=1150),
+    "concrete": _Material(2305, 920),
+    "draw-salt": _Material(1733, 1550, 220, 540),
+    "granite": _Material(2400, 790),
+    "sodium": _Material(750, 1260, 100, 760),
+    "molten-salt": _Material(1680, 1560, 142, 540),
+}
+_PARTS_WHILE_THE_FLOW_CHANGES = 16
+
+
+class LumpedStore(Component):
+    """A store at one temperature, heated by a gas or directly, and solved exactly.
+
+    C dT/dt = G (T_gas − T) + heat_in − draw − UA_loss (T − T_ambient), with G = ṁcp (1 − exp(−UA/ṁcp)).
+    """
+
+    follows_ramps = True
+
+    heat_capacity = Parameter(1e7, "J/K", above=0, doc="Mass times specific heat")
+    material = Parameter(
+        "concrete", choices=tuple(_MATERIALS), doc="Sets the size and the usable temperatures"
+    )
+    charging_conductance = Parameter(4000.0, "W/K", at_least=0, doc="UA between the gas and the store")
+    gas_specific_heat = Parameter(1000.0, "J/(kg.K)", above=0, doc="Of the gas")
+    loss_conductance = Parameter(0.0, "W/K", at_least=0, doc="To ambient, whatever the size")
+    loss_coefficient = Parameter(0.0, "W/(m2.K)", at_least=0, doc="Further loss through `surface`")
+    ambient_temperature = Parameter(283.15, "K", above=0, doc="To which heat is lost")
+    material_mass = Derived("kg", doc="That gives the heat capacity")
+    volume = Derived("m3", doc="Of the material")
+    surface = Derived("m2", doc="Of a cube of that volume")
+
+    inlet = inlet_port(0.0, 873.15)
+    heat_in = Input(0.0, "W", nominal=1e4, doc="Added directly; positive into the store")
+    draw = Input(0.0, "W", at_least=0, nominal=1e4, doc="Heat to take out")
+    temperature = State(573.15, "K", output=True, above=0, nominal=300.0, doc="Of the whole store")
+    outlet = Port(
+        m_flow=Output("kg/s", depends_on="inlet.m_flow", nominal=1.0, doc="Mass flow out"),
+        T=Output("K", depends_on="inlet", nominal=600.0, doc="Temperature out"),
+    )
+    heat_charged = Output("W", depends_on="inlet", nominal=1e6, doc="From the gas")
+    heat_out = Output("W", depends_on="draw", nominal=1e4, doc="Delivered at the store's temperature")
+    heat_lost = Output("W", nominal=1e4, doc="To ambient")
+    energy = Books("J", via=("inlet", "outlet", "heat_in", "heat_out"))
+
+    def start(self, time: float) -> None:
+        material = _MATERIALS[self.material]
+        self.material_mass = self.heat_capacity / material.specific_heat
+        self.volume = self.material_mass / material.density
+        self.surface = 6 * self.volume ** (2 / 3)
+        self.leak = self.loss_conductance + self.loss_coefficient * self.surface
+
+    def step(self, time: float, duration: float) -> None:
+        # Warning of the state a step starts from keeps a rejected trial from raising a false alarm.
+        self._check_material()
+        if self.rate("inlet.m_flow"):
+            for _, part in self.substeps(time, duration, duration / _PARTS_WHILE_THE_FLOW_CHANGES):
+                self._advance(part)
+        else:
+            self._advance(duration)
+        if self.temperature <= 0:
+            raise ComponentError("more heat is drawn than the store holds; reduce the draw")
+
+    def update(self, time: float) -> None:
+        drop = self._effectiveness() * (self.inlet.T - self.temperature)
+        self.outlet.m_flow = self.inlet.m_flow
+        self.outlet.T = self.inlet.T - drop
+        self.heat_charged = self.inlet.m_flow * self.gas_specific_heat * drop
+        self.heat_out = self.draw
+        self.heat_lost = self.leak * (self.temperature - self.ambient_temperature)
+        self.energy.stored = self.heat_capacity * (self.temperature - ZERO_CELSIUS)
+
+    def _effectiveness(self) -> float:
+        gas = self.inlet.m_flow * self.gas_specific_heat
+        return -math.expm1(-self.charging_conductance / gas) if gas > 0 else 1.0
+
+    def _advance(self, duration: float) -> None:
+        gas = self.inlet.m_flow * self.gas_specific_heat
+        charging, T = gas * self._effectiveness(), self.temperature
+        net = (
+            charging * (self.inlet.T - T)
+            + self.heat_in
+            - self.draw
+            - self.leak * (T - self.ambient_temperature)
+        )
+        rise = (charging * self.rate("inlet.T") + self.rate("heat_in") - self.rate("draw")) * duration
+        second, third = _phi((charging + self.leak) * duration / self.heat_capacity)
+        mean = T + ((net - rise / 2) * second + rise * third) * duration / self.heat_capacity
+
+        charged = charging * (self.inlet.T - mean) * duration
+        lost = self.leak * (mean - self.ambient_temperature) * duration
+        carried = gas * (self.inlet.T - ZERO_CELSIUS) * duration
+        self.temperature += (charged - lost + (self.heat_in - self.draw) * duration) / self.heat_capacity
+        self.energy.receive(carried, "inlet")
+        self.energy.deliver(carried - charged, "outlet")
+        self.energy.receive(self.heat_in * duration, "heat_in")
+        self.energy.deliver(self.draw * duration, "heat_out")
+        self.energy.lose(lost)
+
+    def _check_material(self) -> None:
+        *_, lowest, highest = _MATERIALS[self.material]
+        celsius = self.temperature - ZERO_CELSIUS
+        if not lowest <= celsius <= highest:
+            side, limit = ("below", lowest) if celsius < lowest else ("above", highest)
+            self.warn(
+                f"the store is at {celsius:.1f} °C, {side} the limit of {limit:g} °C for {self.material}"
+            )
+
+
+def _phi(z: float) -> tuple[float, float]:
+    """The second and third functions of exponential integrators at -z, free of cancellation."""
+    if z < 0.01:
+        third = 1 / 6 - z * (1 / 24 - z * (1 / 120 - z / 720))
+        return 0.5 - z * third, third
+    second = (math.expm1(-z) + z) / z**2
+    return second, (0.5 - second) / z
