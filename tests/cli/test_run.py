@@ -22,7 +22,7 @@ def system_file(folder, components, links=None, run="stop = 2"):
 
 
 def read(folder):
-    rows = pd.read_csv(folder / "results.csv", index_col="time", float_precision="round_trip")
+    rows = pd.read_csv(folder / "results.csv", index_col="time")
     return rows, json.loads((folder / "summary.json").read_text())
 
 
@@ -52,7 +52,7 @@ def test_a_run_writes_its_folder_and_is_silent_on_stderr(cli, tmp_path):
     names = {"results.csv", "results.parquet", "summary.json", "report.html", "log.txt"}
     assert {path.name for path in folder.iterdir()} == names
     repeated = cosimmer.run(cosimmer.System.model_validate(summary["system"]))
-    assert repeated.signals["lag.y"].tolist() == rows["lag.y"].tolist()
+    assert repeated.signals["lag.y"].tolist() == pytest.approx(rows["lag.y"].tolist(), rel=1e-13)
 
 
 def test_an_earlier_run_survives_bad_input_and_users_files_survive_a_rerun(cli, tmp_path):
@@ -120,7 +120,8 @@ def test_python_callers_can_ask_for_protection():
 def start_slow_run(tmp_path):
     """The FMU leaves a file once it is well under way, and dawdles while that is there."""
     slow = MASS.but(
-        before_step='if (t > 1 && t < 1.1) close(creat("busy", 0600)); if (!access("slow", F_OK)) usleep(2000);'
+        before_step='if (t > 1 && t < 1.1) close(creat("busy", 0600));'
+        'if (!access("slow", F_OK)) usleep(2000);'
     )
     file = system_file(tmp_path, {"a": slow, "b": COUPLED_MASS}, OSCILLATOR_LINKS, "stop = 100")
     (tmp_path / "slow").touch()

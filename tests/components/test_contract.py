@@ -135,8 +135,9 @@ for module in sys.argv[1].split(","):
     sys.modules[module] = None  # importing it now fails
 import fmpy, numpy
 for path in sys.argv[2:]:
-    result = fmpy.simulate_fmu(path, stop_time=2, output_interval=1)
-    assert result["time"][-1] == 2 and all(numpy.isfinite(result[name]).all() for name in result.dtype.names), path
+    rows = fmpy.simulate_fmu(path, stop_time=2, output_interval=1)
+    assert rows["time"][-1] == 2, path
+    assert all(numpy.isfinite(rows[name]).all() for name in rows.dtype.names), path
 """
 
 

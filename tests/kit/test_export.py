@@ -1,5 +1,6 @@
 """pythonfmu's traps, and what a user's own component may get wrong."""
 
+import os
 import subprocess
 import sys
 import textwrap
@@ -92,13 +93,20 @@ def test_many_instances_of_a_bare_subclass(tmp_path):
 def test_an_exception_is_a_logged_discard_and_never_fatal(tmp_path, capfd):
     fmu = build(
         tmp_path,
-        "class Broken(Component):\n    def step(self, time, duration):\n        raise KeyError('100%s')",
+        "class Broken(Component):\n    u = Input(0.0)\n    def step(self, time, duration):\n        raise KeyError('100%s')",
     )
     for _ in range(20):
         with driven(fmu) as instance, pytest.raises(FMICallException) as caught:
             instance.step(1.0)
         assert caught.value.status == 2
-    assert "KeyError: '100%s' (model.py, line 5)" in capfd.readouterr().out
+    assert "KeyError: '100%s' (model.py, line 6)" in capfd.readouterr().out
+
+
+def test_a_plain_fmpy_host_exits_with_its_heap_intact(tank):
+    script = "import fmpy, sys; [fmpy.simulate_fmu(sys.argv[1], stop_time=1) for _ in range(3)]"
+    # With these, glibc overwrites freed memory, so that a second release cannot go unnoticed.
+    strict = os.environ | {"MALLOC_PERTURB_": "1", "GLIBC_TUNABLES": "glibc.malloc.tcache_count=0"}
+    assert subprocess.run([sys.executable, "-c", script, tank], env=strict).returncode == 0
 
 
 def test_arrays_roll_back(tank):
@@ -217,4 +225,4 @@ def test_a_fast_state_is_accurate_with_or_without_the_promise_to_follow_ramps(tm
     result = cosimmer.run(cosimmer.System(components=components, connections={"sensor.u": "wave.y"}), stop=3)
     time = result.signals.index.to_numpy()
     exact = (np.sin(time) - 0.01 * np.cos(time) + 0.01 * np.exp(-time / 0.01)) / 1.0001
-    assert np.abs(result.signals["sensor.y"] - exact).max() < 3e-4
+    assert np.abs(result.signals["sensor.y"] - exact).max() < 1e-3

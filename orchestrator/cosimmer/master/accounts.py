@@ -15,7 +15,10 @@ def component_costs(layout: Layout) -> dict[str, dict[str, Any]]:
     board = layout.board
     total = float(board.clock[0].cycles)
     return {
-        unit.name: {"steps": int(row.steps), "time_share": round(row.cycles / total, 4) if total else None}
+        unit.name: {
+            "steps": int(row.steps),
+            "time_share": round(float(row.cycles) / total, 4) if total else None,
+        }
         for unit, row in zip(layout.units, board.units, strict=True)
     }
 

@@ -102,6 +102,8 @@ def _book_entries(name: str, books: Books) -> list[Entry]:
 
 
 def _check(component: str, layout: Layout) -> None:
+    if not layout.entries:
+        raise TypeError(f"{component} declares no variable")
     for entry in layout.having("output"):
         for name in entry.declaration.depends_on:
             if not layout.inputs_within((name,)):

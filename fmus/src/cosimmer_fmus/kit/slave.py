@@ -18,6 +18,7 @@ from pythonfmu.fmi2slave import Fmi2Slave
 from cosimmer_fmus.kit.component import Component, ComponentError, locate
 from cosimmer_fmus.kit.layout import layout_of
 from cosimmer_fmus.kit.saving import Attributes, Saver, Snapshot, undeclared_values
+from cosimmer_fmus.kit.unloading import release_at_exit
 
 _STEPS_WATCHED_FOR_UNDECLARED_STATE = 8
 _ROUNDING = 1e-9
@@ -32,6 +33,7 @@ class Slave(Fmi2Slave):
         super().__init__(**arguments)
         if self.resources in sys.path:
             sys.path.remove(self.resources)  # the loader adds it for every instance
+        release_at_exit(self.resources)
         self._layout = layout_of(self.component_class)
         component = self._component = self.component_class()
         component._warn = self._warn_once

@@ -2,6 +2,7 @@
 
 import hashlib
 import shutil
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,16 +13,16 @@ from filelock import FileLock
 from cosimmer.cache import cache_folder
 from cosimmer.master.kernel.machine import OPTIONS
 
+# numba itself would notice a change only in the file that holds the function.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_KEY = hashlib.sha256(_SOURCES + f"{numba.__version__}{sys.version}{__file__}".encode()).hexdigest()[:16]
 _entry_points: dict[Callable[..., int], Callable[..., int]] = {}
 
 
 def compiled(function: Callable[..., int], example: tuple[Any, ...], compiling: Callable[[], None]) -> Any:
     """`function` for arguments of the example's types. `compiling` is called before a long wait."""
     if function not in _entry_points:
-        # numba itself would notice a change only in the file that holds the function.
-        sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-        key = hashlib.sha256(sources + f"{numba.__version__}{__file__}".encode()).hexdigest()[:16]
-        folder = cache_folder("kernel") / f"{function.__name__}-{key}"
+        folder = cache_folder("kernel") / f"{function.__name__}-{_KEY}"
         signature = tuple(map(numba.typeof, example))
         if not folder.exists():
             compiling()
