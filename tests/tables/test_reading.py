@@ -283,3 +283,26 @@ def test_public_weather_and_prices(read, shared):
 def test_a_misspelt_setting_is_corrected():
     with pytest.raises(InputError, match="Did you mean 'periodic'"):
         table_options({"periodical": True}, "load")
+
+
+@pytest.mark.parametrize(
+    ("late", "value"),
+    [
+        ("400;2,5", 2.5),
+        ("400;1.234,5", 1234.5),
+        ("400; +7 ", 7),
+        ("# a;b\n\n400;1,234", 1.234),
+        ("400;n/a", np.nan),
+    ],
+)
+def test_a_habit_that_starts_late_in_a_long_file(read, late, value):
+    start = "time;a\n" + "".join(f"{row};0,5\n" for row in range(400))
+    table = read(f"{start}{late}\n")
+    np.testing.assert_equal(table.columns["a"], [0.5] * 400 + [value])
+    with pytest.raises(InputError, match=f"line {403 + late.count(chr(10))}: time runs backwards"):
+        read(f"{start}{late}\n0;0\n")
+
+
+def test_an_empty_line_among_bare_values_may_be_a_missing_one(read):
+    with pytest.raises(InputError, match=r"line 5.*`missing`"):
+        read("price\n1\n2\n\n4\n", interval=60)

@@ -1,6 +1,7 @@
 """From a file's bytes to text, whichever program saved it."""
 
 import codecs
+import io
 from pathlib import Path
 
 from cosimmer.errors import InputError
@@ -46,5 +47,5 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, s
         assumed = next((page for page in _CODE_PAGES if "°C".encode(page) in data), _CODE_PAGES[0])
         text = data.decode(assumed, errors="replace")
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
     return text.lstrip("\ufeff").rstrip("\x1a\0"), assumed

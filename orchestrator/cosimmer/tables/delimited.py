@@ -3,9 +3,10 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +15,9 @@ from pyarrow.csv import ConvertOptions, ParseOptions, ReadOptions, read_csv
 
 from cosimmer.errors import InputError
 from cosimmer.tables.layout import HEAD_ROWS, Row, find_layout, is_comment, is_value, label_columns
+from cosimmer.tables.numbers import looks_like_number, mark_shown
 from cosimmer.tables.options import TableOptions
-from cosimmer.tables.raw import RawTable, mask, may_hold
+from cosimmer.tables.raw import RawTable, is_text, mask, may_hold
 from cosimmer.tables.table import Places
 
 # A word with any unit in brackets after it, or a quoted text.
@@ -32,13 +34,22 @@ def read_delimited(text: str, path: Path, options: TableOptions) -> RawTable:
     else:
         head = lines
     delimiter = delimiter or _find_delimiter(head, options.decimal)
-    layout = find_layout(list(_rows(head, delimiter, path)), path, "line", options.header_line)
-    first = layout.first.number
-    body = text[sum(map(len, lines[: first - 1])) :]
-    cut = _regular_columns(body, delimiter, len(layout.first.cells))
-    columns, offsets = cut or _ragged_columns(body, delimiter, path, first)
-    trimmed = [pc.utf8_trim(cells, _INVISIBLE) if may_hold(cells, _INVISIBLE) else cells for cells in columns]
-    return label_columns(layout, trimmed, Places(path, offsets + first), delimiter)
+    rows = list(_rows(head, delimiter, path))
+    layout = find_layout(rows, path, "line", options.header_line)
+    first, width = layout.first.number, len(layout.first.cells)
+    above = "".join(lines[: first - 1])
+    cut = None
+    if delimiter != " " and not ('"' in text and f'{delimiter} "' in text):
+        data, start = text.encode(), len(above.encode())
+        sample = [row for row in rows if row.number >= first] if len(lines) >= HEAD_ROWS else []
+        if plain := _plain_numbers(sample, width, options):
+            cut = _regular_columns(data, start, delimiter, width, *plain)
+        cut = cut or _regular_columns(data, start, delimiter, width)
+    columns, offsets = cut or _ragged_columns(text[len(above) :], delimiter, path, first)
+    for position, cells in enumerate(columns):
+        if is_text(cells) and may_hold(cells, _INVISIBLE):
+            columns[position] = pc.utf8_trim(cells, _INVISIBLE)
+    return label_columns(layout, columns, Places(path, offsets + first), delimiter)
 
 
 def split_lines(text: str) -> pa.Array:
@@ -104,10 +115,23 @@ def _find_delimiter(head: list[str], decimal: str | None) -> str:
     return " " if best in "\t," and not gives_values(best) and gives_values(None) else best
 
 
-def _regular_columns(body: str, delimiter: str, width: int) -> tuple[list[pa.Array], np.ndarray] | None:
-    """The quick way, where every line of data has the same number of cells."""
-    if delimiter == " " or ('"' in body and f'{delimiter} "' in body):
+def _plain_numbers(sample: list[Row], width: int, options: TableOptions) -> tuple[list[int], str] | None:
+    """The columns that can be parsed as they are split, and their decimal mark, if the sample is clear."""
+    columns = [[row.cell(at) for row in sample if row.cell(at)] for at in range(width)]
+    numeric = [at for at, cells in enumerate(columns) if any(map(looks_like_number, cells))]
+    cells = [cell for at in numeric for cell in columns[at]]
+    mark = options.decimal or mark_shown(pa.array(cells, pa.string()))
+    if not mark or "string" in options.types.values():
         return None
+    plain = re.compile(rf"-?[0-9]+([{mark}][0-9]*)?([eE][-+]?[0-9]+)?")
+    spare = [at for at, cells in enumerate(columns) if not cells]
+    return (numeric + spare, mark) if all(map(plain.fullmatch, cells)) else None
+
+
+def _regular_columns(
+    data: bytes, start: int, delimiter: str, width: int, numeric: Collection[int] = (), mark: str = "."
+) -> tuple[list[Any], np.ndarray] | None:
+    """The quick way, where every line of data has the same number of cells."""
     skipped = []
 
     def skip_comment(row: pa.csv.InvalidRow) -> str:
@@ -116,22 +140,24 @@ def _regular_columns(body: str, delimiter: str, width: int) -> tuple[list[pa.Arr
         skipped.append(row.number - 1)
         return "skip"
 
-    names = [str(position) for position in range(width)]
-    data = body.encode()
+    types = {str(at): pa.float64() if at in numeric else pa.string() for at in range(width)}
     try:
         table = read_csv(
-            pa.py_buffer(data),
-            ReadOptions(column_names=names, use_threads=False, block_size=min(len(data) + 1, 2**30)),
+            pa.py_buffer(data)[start:],
+            ReadOptions(column_names=list(types), use_threads=False),
             ParseOptions(delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=skip_comment),
-            ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+            ConvertOptions(column_types=types, null_values=[""], decimal_point=mark, check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
     count = table.num_rows + len(skipped)
-    if b'"' in data and count != data.count(b"\n") + (not data.endswith(b"\n")):
+    if b'"' in data and count != data.count(b"\n", start) + (not data.endswith(b"\n")):
         return None
-    columns = [cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks() for cells in table.columns]
-    return columns, np.delete(np.arange(count), skipped)
+    columns = [c.to_numpy() if at in numeric else c.combine_chunks() for at, c in enumerate(table.columns)]
+    # Among numbers a NaN stands for an empty cell, and a row of them would be skipped as blank.
+    if 0 in numeric and np.isnan(columns[0]).sum() != table[0].null_count:
+        return None
+    return columns, np.delete(np.arange(count), skipped) if skipped else np.arange(count)
 
 
 def _ragged_columns(body: str, delimiter: str, path: Path, first: int) -> tuple[list[pa.Array], np.ndarray]:

@@ -201,7 +201,7 @@ def _data_rows(
         footer = None
         for row in np.flatnonzero(keep)[:0:-1]:
             text = columns[key][row].as_py()
-            if looks_empty(text) or is_value(text) or not re.match(r"[^\W\d]{3}|[*=_-]{3}", text):
+            if looks_empty(text) or is_value(text) or not re.match(r"[^\W\d]{3}|[*=_`-]{3}", text):
                 break
             keep[row], footer = False, (row, text)
         if footer:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cosimmer.results.formats import from_spreadsheet_text
-from cosimmer.tables.raw import mask, may_hold
+from cosimmer.tables.raw import mask, may_hold, with_points
 from cosimmer.tables.table import Places
 
 _SPACERS = " '’\u00a0\u202f\u2009"
@@ -61,7 +61,7 @@ class NumberReader:
         cells, mark = self._texts[position], self._decimal or self._mark(position, name)
         with suppress(pa.ArrowInvalid):
             if mark == "." or not may_hold(cells, "."):
-                pointed = cells if mark == "." else pc.replace_substring(cells, ",", ".")
+                pointed = cells if mark == "." else with_points(cells)
                 # A failing cast is slow for each cell that it fails on.
                 pointed[:_SAMPLE].cast(pa.float64())
                 return pointed.cast(pa.float64()).to_numpy()
@@ -90,12 +90,12 @@ class NumberReader:
 
     def _mark(self, position: int, name: str) -> str:
         cells = self._texts[position]
-        if shown := self._mark_shown(position):
+        if shown := self._own_mark(position):
             return shown
         if not may_hold(cells, ".,"):
             return "."
         doubtful = mask(pc.match_substring_regex(cells, _EITHER_WAY))
-        marks = {mark for other in self._texts if (mark := self._mark_shown(other))}
+        marks = {mark for other in self._texts if (mark := self._own_mark(other))}
         if len(marks) == 1:
             return marks.pop()
         row = int(doubtful.argmax())
@@ -111,13 +111,12 @@ class NumberReader:
             'Set `decimal = ","` or `decimal = "."`.',
         )
 
-    def _mark_shown(self, position: int) -> str | None:
-        """By the first cell that is a number with only one of the marks."""
+    def _own_mark(self, position: int) -> str | None:
         if position not in self._shown:
             cells = self._texts[position]
-            shown = _first_evidence(cells[:_SAMPLE])
+            shown = mark_shown(cells[:_SAMPLE])
             if shown is None and len(cells) > _SAMPLE and may_hold(cells, ".,"):
-                shown = _first_evidence(cells)
+                shown = mark_shown(cells)
             self._shown[position] = shown
         return self._shown[position]
 
@@ -128,7 +127,8 @@ def as_texts(cells: pa.Array) -> np.ndarray:
     return np.array(distinct, object)[encoded.indices.to_numpy()]
 
 
-def _first_evidence(cells: pa.Array) -> str | None:
+def mark_shown(cells: pa.Array) -> str | None:
+    """The decimal mark, by the first cell that is a number with only one of the two."""
     bare = pc.utf8_trim(cells, "−–% \u00a0")
     if may_hold(bare, "dD"):
         bare = pc.replace_substring(pc.ascii_lower(bare), "d", "e")
@@ -144,7 +144,7 @@ def _ungrouped(cells: pa.Array, mark: str) -> np.ndarray:
         if may_hold(cells, character):
             cells = pc.replace_substring(cells, character, "")
     if mark == ",":
-        cells = pc.replace_substring(cells, ",", ".")
+        cells = with_points(cells)
     return pc.ascii_ltrim(cells, "+").cast(pa.float64()).to_numpy()
 
 

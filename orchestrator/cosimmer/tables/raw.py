@@ -65,6 +65,12 @@ def mask(condition: pa.Array) -> np.ndarray:
 
 def may_hold(cells: pa.Array, characters: str) -> bool:
     """A quick look at the bytes behind texts; True may be a false alarm."""
-    data = cells.buffers()[2]
-    letters = np.frombuffer(data or b"", np.uint8)
-    return any((letters == character.encode()[-1]).any() for character in characters)
+    data = bytes(cells.buffers()[2] or b"")
+    return any(character.encode()[-1] in data for character in characters)
+
+
+def with_points(cells: pa.Array) -> pa.Array:
+    """Commas turned into points, several times faster than by a search in each cell."""
+    nulls, offsets, data = cells.buffers()
+    pointed = pa.py_buffer(bytes(data or b"").translate(bytes.maketrans(b",", b".")))
+    return pa.Array.from_buffers(cells.type, len(cells), [nulls, offsets, pointed], offset=cells.offset)

@@ -69,6 +69,7 @@ def _read_cells(path: Path, options: TableOptions) -> RawTable:
         raise InputError(
             f"{path}, line {line}: this is not text. Tables are CSV, xlsx, Parquet or .mat files."
         )
+    del data  # so that its memory serves again
     if is_modelica_text(text):
         return read_modelica_text(text, path, options.name)
     raw = read_delimited(text, path, options)

@@ -12,6 +12,7 @@ from cosimmer.tables.options import TableOptions
 from cosimmer.tables.table import Table, require_column
 
 _ROUNDING = 4 * np.finfo(float).eps
+_PIECE = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +43,7 @@ def make_schedule(table: Table, options: TableOptions, kinds: Mapping[str, str])
                 f"{path} repeats every {period:.10g} s: its last row, {table.places.name(-1)}, is taken as "
                 "the end of the period. Set `period` to confirm or change that.",
             )
-    eventful = np.zeros(len(time), bool)
-    eventful[[0, -1]] = True
-    for name, values in columns.items():
-        if name in held:
-            eventful[1:] |= values[1:] != values[:-1]
-        else:
-            eventful[1:-1] |= _off_line(time, values)
-    return Schedule(time, columns, frozenset(held), period, np.flatnonzero(eventful), warnings)
+    return Schedule(time, columns, frozenset(held), period, _events(time, columns, held), warnings)
 
 
 def check_coverage(table: Table, options: TableOptions, start: float, stop: float | None) -> None:
@@ -63,7 +57,7 @@ def check_coverage(table: Table, options: TableOptions, start: float, stop: floa
         raise table.places.fault(
             0,
             f"the table starts at {first:.10g} s, after the run does at {start:.10g} s. Set "
-            '`outside = "hold"` to use the first row until then, or shift the table with `time_origin`.',
+            '`outside = "hold"` to use the first row until then, or set `time_origin` and `time_unit`.',
         )
     if stop is None or last < stop - slack:
         end = "goes on until its cycles repeat" if stop is None else f"stops at {stop:.10g} s"
@@ -138,11 +132,26 @@ def _filled(table: Table, name: str, missing: str, held: bool) -> np.ndarray:
     return values[before] + share * (values[after] - values[before])
 
 
+def _events(time: np.ndarray, columns: Mapping[str, np.ndarray], held: set[str]) -> np.ndarray:
+    eventful = np.zeros(len(time), bool)
+    eventful[[0, -1]] = True
+    for name in held:
+        eventful[1:] |= columns[name][1:] != columns[name][:-1]
+    # In pieces that fit the processor's cache; measured data is settled by its first column.
+    for start in range(0, len(time) - 2, _PIECE):
+        piece = slice(start, start + _PIECE + 2)
+        inner = eventful[piece][1:-1]
+        for name in columns.keys() - held:
+            if not inner.all():
+                inner |= _off_line(time[piece], columns[name][piece])
+    return np.flatnonzero(eventful)
+
+
 def _off_line(time: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each inner row, whether it lies off the line between its neighbours by more than rounding."""
     with np.errstate(all="ignore"):
-        slope = np.diff(values) / np.diff(time)
-        rise = (values[2:] - values[:-2]) / (time[2:] - time[:-2])
-        deviation = abs(values[:-2] + rise * (time[1:-1] - time[:-2]) - values[1:-1])
-        noise = _ROUNDING * (abs(values[1:-1]) + abs(values[:-2]) + abs(rise * time[1:-1]))
-    return ~(deviation <= noise) | np.isinf(slope[1:]) | np.isinf(slope[:-1])
+        slope = (values[2:] - values[:-2]) / (time[2:] - time[:-2])
+        deviation = abs(values[:-2] + slope * (time[1:-1] - time[:-2]) - values[1:-1])
+        noise = _ROUNDING * (abs(values[1:-1]) + abs(values[:-2]) + abs(slope * time[1:-1]))
+    jumps = (time[1:] == time[:-1]) & (values[1:] != values[:-1])
+    return ~(deviation <= noise) | jumps[1:] | jumps[:-1]

@@ -22,6 +22,13 @@ def read_time(
     places = raw.places
     if options.interval is not None:
         interval = to_seconds(options.interval, f"{places.path}: interval")
+        gaps = np.diff(places.numbers)
+        if len(columns) == 1 and len(gaps) and gaps.max() > gaps.min():
+            raise places.fault(
+                int((gaps > gaps.min()).argmax()) + 1,
+                "there is no value just above it, which with `interval` would shift all that follow. "
+                "Delete the gap, or write NaN in it and set `missing`.",
+            )
         time = np.arange(len(places.numbers)) * interval - _origin(options, raw)
         return time, slice(None), [column for column in columns if not _holds_dates(column)]
 
@@ -141,7 +148,11 @@ def _numeric_time(
         )
     with np.errstate(over="ignore"):
         # Dividing keeps 9 ms at exactly 0.009 s.
-        time = values.astype(float) * factor if factor >= 1 else values.astype(float) / round(1 / factor)
+        time = (
+            np.asarray(values, float) * factor
+            if factor >= 1
+            else np.asarray(values, float) / round(1 / factor)
+        )
     if not np.isfinite(time).all():
         raise places.fault(
             int(np.isfinite(time).argmin()), "the time is missing. Fill it in, or set `interval`."
