@@ -1,0 +1,41 @@
+from cosimmer_fmus import Component, ComponentError, Derived, Input, Output, Parameter
+from cosimmer_fmus.physics.calendar import HOUR
+
+
+def heat_flow(doc: str, depends_on: tuple[str, ...]) -> Output:
+    return Output("W", depends_on=depends_on, nominal=6e7, doc=doc)
+
+
+class HeatSupplyBase(Component):
+    """The design of a plant that meets a steady heat demand from the sun, a particle store and the grid."""
+
+    demand = Parameter(18e6, "W", above=0, doc="Heat that the process needs at all times")
+    storage_hours = Parameter(26.62, "h", at_least=0, doc="How long the full store meets the demand")
+    T_hot = Parameter(1023.15, "K", above=0, doc="Of the charged particles")
+    T_cold = Parameter(473.15, "K", above=0, doc="Of the discharged particles")
+    cp = Parameter(1155.0, "J/(kg.K)", above=0, doc="Specific heat of the particles")
+    receiver_efficiency = Parameter(0.9, "1", above=0, at_most=1, doc="Heat taken up per light received")
+    heater_capacity = Parameter(36e6, "W", at_least=0, doc="The most heat that the electric heater gives")
+    heater_efficiency = Parameter(0.99, "1", above=0, at_most=1, doc="Heat per electricity")
+    grid_charging = Parameter(False, doc="Whether cheap electricity charges the store")
+    price_cutoff = Parameter(0.02, "USD/kWh", doc="Below this price electricity is cheap")
+    storage_capacity = Derived("J", doc="Heat in the full store")
+
+    field_power = Input(0.0, "W", at_least=0, nominal=6e7, doc="Light on offer from the heliostats")
+    pv_power = Input(0.0, "W", at_least=0, nominal=6e7, doc="Electricity on offer from the PV array")
+    price = Input(0.04, "USD/kWh", nominal=0.1, discrete=True, doc="Of electricity from the grid")
+
+    def start(self, time: float) -> None:
+        if self.T_hot <= self.T_cold:
+            raise ComponentError(f"T_hot ({self.T_hot:g} K) must be above T_cold ({self.T_cold:g} K)")
+        self.storage_capacity = self.demand * self.storage_hours * HOUR
+
+    def allocate(self, sun: float, pv: float, least: float, most: float) -> tuple[float, float, float]:
+        """Heat from the receiver, from PV and from the grid, in that order of merit.
+
+        `sun` is heat and `pv` electricity on offer. Their sum is to lie between `least` and `most`.
+        """
+        from_sun = min(sun, most)
+        from_pv = min(pv * self.heater_efficiency, self.heater_capacity, most - from_sun)
+        wanted = most if self.grid_charging and self.price < self.price_cutoff else least
+        return from_sun, from_pv, max(min(wanted - from_sun - from_pv, self.heater_capacity - from_pv), 0.0)

@@ -1,0 +1,1 @@
+"""Equipment that stores, moves, heats and cools a stream of solid particles."""

@@ -1,0 +1,1 @@
+"""Weather, heliostat fields, receivers and photovoltaics."""
