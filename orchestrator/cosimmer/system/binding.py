@@ -46,6 +46,7 @@ class Binding:
         self.settings = self._settings()
         self.plant = self._plant()
         self._uses: dict[str, dict[str, Kind]] = {}
+        self.unreadable_originals: dict[str, InputError] = {}
         self.faces = self._read_faces()
         named = dict.fromkeys([*system.components, *also_named])
         components = {name: system.components.get(name, Component()) for name in named}
@@ -56,7 +57,7 @@ class Binding:
         self.faults += self.parameters.faults + self.links.faults
         self.warnings += self.parameters.warnings
         self._instances = [self._instance(name, face) for name, face in self.faces.items()]
-        self._nominals = self._stated_nominals()
+        self._nominals = self._nominals_by_pin()
         self._columns = choose_columns(system, self.faces, self.links.by_target, self.faults)
         self._figures = stated_figures(system, self.faces, self._columns, self.faults)
         self.faults = list(dict.fromkeys(self.faults))
@@ -168,6 +169,7 @@ class Binding:
             try:
                 original = self._read_face(name, component.replaces, self.settings.start)
             except InputError as error:
+                self.unreadable_originals[name] = error
                 self.warnings.append(
                     f"{name}: the original cannot be read, so its units and defaults are not kept. {error}"
                 )
@@ -198,13 +200,16 @@ class Binding:
             name, model, self.parameters.values[name], step, component.isolated, component.options
         )
 
-    def _stated_nominals(self) -> dict[Pin, float]:
+    def stated_nominals(self, name: str) -> dict[str, Value]:
+        """A swap keeps those that have a match."""
+        component, matches = self.system.components[name], self.faces[name].matches
+        kept = component.replaces.nominal if component.replaces else {}
+        return {key: value for key, value in kept.items() if matches.get(key)} | component.nominal
+
+    def _nominals_by_pin(self) -> dict[Pin, float]:
         nominals = {}
         for name, face in self.faces.items():
-            component = self.system.components[name]
-            kept = component.replaces.nominal if component.replaces else {}
-            stated = {key: value for key, value in kept.items() if face.matches.get(key)} | component.nominal
-            for key, value in stated.items():
+            for key, value in self.stated_nominals(name).items():
                 inner = face.inner(key) if key in face.variables else None
                 try:
                     if inner is None:

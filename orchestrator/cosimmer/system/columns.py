@@ -25,7 +25,7 @@ def choose_columns(
     for component, face in faces.items():
         for key, variable in face.variables.items():
             inner = face.inner(key)
-            if inner is None or variable.kind not in NUMERIC or inner.variable.kind not in NUMERIC:
+            if inner is None:
                 continue
             name = f"{component}.{key}"
             is_usual = variable.causality == "output" and key not in face.renamed
@@ -35,14 +35,14 @@ def choose_columns(
             }
             unused -= hits
             shown = bool(hits) if patterns else is_usual
-            link = links.get(End(component, inner.variable.name))
+            link = links.get(End(component, inner.variable.name)) if variable.kind in NUMERIC else None
             if shown or is_usual or link or name in needed or _is_for_figures(variable, face):
                 pin = link.source if link else Pin(component, inner.variable)
                 scale = (Scale(link.factor, link.offset) if link else SAME).then(inner.scale)
                 columns[name] = Column(name, pin, variable.unit, *scale, shown=shown)
     if len(faces) == len(system.components):
         for text in sorted(unused):
-            faults.append(f"run.signals: '{text}' matches no numeric variable.{nearest(text, columns)}")
+            faults.append(f"run.signals: '{text}' matches no variable.{nearest(text, columns)}")
     return columns
 
 

@@ -64,9 +64,7 @@ class Face:
     @cached_property
     def units(self) -> dict[str, Measure]:
         """As its FMUs define them."""
-        own = getattr(self.model, "base_units", {})
-        defined = {name: from_base_units(*base) for name, base in own.items() if base.factor}
-        return (self.original.units if self.original else {}) | defined
+        return (self.original.units if self.original else {}) | defined_units(self.model)
 
     @cached_property
     def inputs(self) -> list[Variable]:
@@ -79,6 +77,11 @@ class Face:
             for port, member in _splits(name):
                 ports.setdefault(port, {})[member] = variable
         return ports
+
+
+def defined_units(model: Model | None) -> dict[str, Measure]:
+    own = getattr(model, "base_units", {})
+    return {name: from_base_units(*base) for name, base in own.items() if base.factor}
 
 
 def _splits(name: str) -> Iterator[tuple[str, str]]:

@@ -111,7 +111,8 @@ class _Loader:
         elif path in variants().values():
             base = base.changed(plant=path.parent.name)
         label = f"{name if path in variants().values() else path.name}: "
-        system = self.apply(base, tables, label, path.parent).changed(name=tables.get("name") or name)
+        stated_name = tables.get("name") if isinstance(tables.get("name"), str) else ""
+        system = self.apply(base, tables, label, path.parent).changed(name=stated_name or name)
         if system.plant and path not in variants().values():
             self._check_economics(system, base, label)
         return system

@@ -1,0 +1,68 @@
+"""`cosimmer build`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cosimmer.cli.console import progress_bar
+from cosimmer.errors import InputError
+
+
+def command(
+    components: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[COMPONENT]...",
+            help="A library name, FILE.py or FILE.py:Class; the whole library by default.",
+        ),
+    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where they go.")] = Path(
+        "fmus"
+    ),
+) -> None:
+    """Export components as self-contained FMUs."""
+    from cosimmer.cache import cache_folder
+    from cosimmer.system.files import write_whole
+    from cosimmer.system.sources import exporter
+
+    faults: list[str] = []
+    sources = _sources(components or [], faults)
+    built = []
+    with progress_bar() as show:
+        for index, source in enumerate(sources):
+            show(f"Building {source.name}", index / len(sources))
+            try:
+                built.append(exporter().build_cached(source, cache_folder("built")))
+            except exporter().ExportError as error:
+                faults.append(str(error))
+    if faults:
+        raise InputError(*faults)
+    for fmu in built:
+        with write_whole(output / fmu.name) as file:
+            file.write(fmu.read_bytes())
+        print(output / fmu.name)
+
+
+def _sources(names: list[str], faults: list[str]) -> list[Any]:
+    from cosimmer.system.files import resolve
+    from cosimmer.system.sources import exporter, python_source
+
+    found: list[Any] = []
+    for name in names or [""]:
+        try:
+            if not name:
+                found += exporter().library().values()
+            elif name.lower().endswith(".py"):
+                found += exporter().components_in(resolve(name, Path.cwd()))
+            elif source := python_source(name):
+                found.append(source)
+            else:
+                faults.append(f"{name} is neither a library component nor a Python file.")
+        except (InputError, exporter().ExportError) as error:
+            faults.append(str(error))
+    by_name: dict[str, Any] = {}
+    for source in found:
+        if (first := by_name.setdefault(source.name, source)) != source:
+            faults.append(f"{first.file} and {source.file} would both become {source.name}.fmu.")
+    return list(by_name.values())

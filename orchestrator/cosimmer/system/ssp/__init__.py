@@ -1,0 +1,7 @@
+"""System Structure and Parameterization (SSP) 1.0 and 2.0, in and out."""
+
+ANNOTATION = "org.cosimmer"
+"""The annotation type under which, as TOML, stands what SSP has no place for."""
+FORMAT_VERSION = 1
+TABLE_TYPE = "application/x-cosimmer-table"
+IMPLEMENTATIONS = {"CoSimulation": "co-simulation", "ModelExchange": "model-exchange"}

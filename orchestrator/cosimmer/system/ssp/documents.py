@@ -1,0 +1,109 @@
+"""The files of an SSP package, and what all of them share: sources, units and transformations."""
+
+import tomllib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from cosimmer.errors import InputError
+from cosimmer.fmi.archive import open_archive, unpack
+from cosimmer.fmi.document import is_true
+from cosimmer.system.markup import Element, fault_at, local_file, number, read_xml, required
+from cosimmer.system.ssp import ANNOTATION, FORMAT_VERSION
+from cosimmer.system.units import BASE_UNITS, SAME, Measure, Scale, from_base_units
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    root: Element
+    folder: Path
+    package: Path | None
+    """The folder that an archive was unpacked into; its files may not refer beyond it."""
+
+    @classmethod
+    def read(cls, path: Path, root_tag: str, package: Path | None) -> "Document":
+        root = read_xml(path, root_tag)
+        if (version := root.get("version", "1.0")).partition(".")[0] not in ("1", "2"):
+            raise fault_at(root, f"it is of SSP version '{version}'; 1.0 and 2.0 are supported.")
+        return cls(root, path.parent, package)
+
+    @classmethod
+    def read_description(cls, path: Path, package: Path | None = None, variant: str = "") -> "Document":
+        """An .ssd file, or the one in an .ssp archive."""
+        if path.suffix.lower() == ".ssp":
+            package = unpacked(path)
+            inside = package / (Path(variant).name or "SystemStructure.ssd")
+            if not inside.is_file():
+                raise InputError(f"{path} has no {inside.name} at its top.")
+            path = inside
+        return cls.read(path, "SystemStructureDescription", package)
+
+    def file(self, element: Element, uri: str) -> Path:
+        path = local_file(element, uri, self.folder)
+        if self.package and not path.is_relative_to(self.package):
+            raise fault_at(element, f"'{uri}' lies outside the archive, which must hold all that it uses.")
+        return path
+
+    @cached_property
+    def units(self) -> dict[str, Measure]:
+        return units_in(self.root)
+
+
+def unpacked(path: Path) -> Path:
+    try:
+        with open_archive(path) as archive:
+            checksum = archive.checksum
+    except InputError as error:
+        raise InputError(str(error).replace("no FMU", "no SSP archive")) from None
+    return unpack(path, checksum)
+
+
+def units_in(root: Element) -> dict[str, Measure]:
+    units = {}
+    for base in root.iterfind("Units/Unit/BaseUnit"):
+        exponents = {symbol: power for symbol in BASE_UNITS if (power := number(base, symbol, 0.0))}
+        if factor := number(base, "factor", 1.0):
+            units[required(base.getparent(), "name")] = from_base_units(
+                exponents, factor, number(base, "offset", 0.0)
+            )
+    return units
+
+
+@dataclass(frozen=True)
+class Transformation:
+    """Of a connection or a mapping entry. Units are converted first."""
+
+    scale: Scale = SAME
+    converts_units: bool = True
+    table: tuple[tuple[str, str], ...] = ()
+    kind: str = ""
+
+    @classmethod
+    def of(cls, element: Element) -> "Transformation":
+        converts = not is_true(element.get("suppressUnitConversion"))
+        for child in element.iterfind("*"):
+            if child.tag == "LinearTransformation":
+                return cls(Scale(number(child, "factor", 1.0), number(child, "offset", 0.0)), converts)
+            if child.tag.endswith("Transformation"):
+                spell = spelt_truth if child.tag.startswith("Boolean") else str.strip
+                entries = child.iterfind("MapEntry")
+                table = tuple((spell(required(e, "source")), spell(required(e, "target"))) for e in entries)
+                return cls(SAME, converts, table, child.tag)
+        return cls(SAME, converts)
+
+
+def spelt_truth(text: str) -> str:
+    return {"1": "true", "0": "false"}.get(text.strip(), text.strip().lower())
+
+
+def own_annotation(element: Element) -> dict[str, Any]:
+    found = element.find(f"Annotations/Annotation[@type='{ANNOTATION}']/Settings")
+    if found is None:
+        return {}
+    if number(found, "format_version", 1.0) > FORMAT_VERSION:
+        raise fault_at(found, "this was written by a newer Cosimmer. Install that one.")
+    try:
+        return tomllib.loads(found.text or "")
+    except (ValueError, RecursionError) as error:
+        raise fault_at(found, f"Cosimmer's annotation is not valid TOML: {error}.") from None

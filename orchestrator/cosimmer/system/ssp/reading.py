@@ -1,0 +1,221 @@
+"""From an .ssp or .ssd file to the tables of an equivalent system file."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from cosimmer.errors import InputError
+from cosimmer.system.faces import defined_units
+from cosimmer.system.markup import component_name, fault_at, number
+from cosimmer.system.model import Component
+from cosimmer.system.ssp import ANNOTATION, IMPLEMENTATIONS, TABLE_TYPE
+from cosimmer.system.ssp.documents import Document, own_annotation
+from cosimmer.system.ssp.hierarchy import Connector, Feed, Network, Node
+from cosimmer.system.ssp.parameter_sets import Given
+from cosimmer.system.units import SAME, Scale, UnitsError, conversion
+
+_OSP = "com.opensimulationplatform"
+
+
+def read_ssp(path: Path) -> dict[str, Any]:
+    return _Reader(path).tables()
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self._document = Document.read_description(path)
+        self._network = Network(self._document)
+        self._notes = self._network.notes
+        self._units = {name: unit for one in self._network.documents for name, unit in one.units.items()}
+        self._components: dict[str, Any] = {}
+        self._connections: dict[str, Any] = {}
+        self._names: dict[Node, str] = {}
+        self._renamed: dict[Connector, tuple[str, Scale]] = {}
+        """An exported swap: the name and the scale under which the system sees an FMU's variable."""
+        self._values: dict[Connector, list[tuple[str, Given]]] = {}
+
+    def tables(self) -> dict[str, Any]:
+        network = self._network
+        for node in network.components:
+            with network.collecting():
+                self._add_component(node)
+        for connector, given in network.values.items():
+            stem, bracket, rest = connector.name.rpartition("[")
+            if connector.node in self._names:
+                with network.collecting():
+                    self._set(connector, given)
+            elif connector.name in connector.node.connectors:
+                self._values[connector] = [("", given)]
+            else:
+                self._values.setdefault(Connector(connector.node, stem), []).append((bracket + rest, given))
+        for target in network.feeds:
+            if target.node in self._names:
+                with network.collecting():
+                    self._feed(target)
+        if network.faults:
+            raise InputError(*dict.fromkeys(network.faults))
+        own = own_annotation(self._document.root)
+        self._note_what_is_passed_over()
+        return {key: value for key, value in own.items() if key not in ("extends", "remove")} | {
+            "description": network.root.element.get("description", ""),
+            "run": self._run(own.get("run")),
+            "components": self._components,
+            "connections": _table(own.get("connections")) | self._connections,
+            "notes": self._notes,
+        }
+
+    def _run(self, own: Any) -> dict[str, Any]:
+        run = {}
+        for experiment in self._document.root.iterfind("DefaultExperiment"):
+            times = {"start": "startTime", "stop": "stopTime"}
+            run |= {key: number(experiment, name) for key, name in times.items() if experiment.get(name)}
+            if own is None:
+                for algorithm in experiment.iterfind(f"Annotations/Annotation[@type='{_OSP}']/Algorithm/*"):
+                    if algorithm.tag == "FixedStepAlgorithm":
+                        run["step"] = number(algorithm, "baseStepSize")
+                    else:
+                        self._notes.append(
+                            f"{algorithm.tag} is not supported; Cosimmer's own algorithm is used."
+                        )
+        return _table(own) | run
+
+    def _add_component(self, node: Node) -> None:
+        element = node.element
+        name = component_name(
+            ".".join(node.path), self._components, self._notes if len(node.path) == 1 else []
+        )
+        is_table = element.get("type") == TABLE_TYPE
+        own = {key: value for key, value in own_annotation(element).items() if key not in ("fmu", "replaces")}
+        component = own | {"table" if is_table else "fmu": str(node.file), "folders": {}}
+        component["parameters"] = _table(own.get("parameters"))
+        if (implementation := element.get("implementation", "any")) != "any":
+            interface = IMPLEMENTATIONS.get(implementation)
+            if interface not in getattr(node.model, "interfaces", IMPLEMENTATIONS.values()):
+                raise fault_at(
+                    element, f"{name} is to run as {implementation}, which is not available for it."
+                )
+            component["interface"] = interface
+        for hint in element.iterfind(f"Annotations/Annotation[@type='{_OSP}']/StepSizeHint"):
+            component.setdefault("step", number(hint, "value"))
+        try:
+            mapping = Component.model_validate({"mapping": own.get("mapping", {})}).mapping
+        except ValidationError:
+            raise fault_at(element, "the mapping in Cosimmer's annotation is damaged.") from None
+        for seen, match in mapping.items():
+            self._renamed[Connector(node, match.name)] = seen, Scale(match.factor, match.offset)
+        self._names[node], self._components[name] = name, component
+
+    def _seen(self, connector: Connector) -> tuple[str, Scale]:
+        return self._renamed.get(connector, (connector.name, SAME))
+
+    def _set(self, target: Connector, given: Given) -> None:
+        given = given.arriving(target.unit, target.relative, self._units)
+        name, scale = self._seen(target)
+        value: Any = given.text
+        if scale != SAME:
+            value = replace(given, pending=replace(given.pending, scale=scale)).arriving("", False, {}).text
+        elif given.unit and target.node.model is None:
+            value = f"{value} {given.unit}"  # converted on binding, should another FMU be swapped in
+        component = self._components[self._names[target.node]]
+        component["parameters"][name] = value
+        if target.variable and target.variable.kind == "string":
+            component["folders"][name] = str(given.folder)
+
+    def _feed(self, target: Connector) -> None:
+        """Follows a connection back through the connectors of systems, to a component or a value."""
+        hops: list[tuple[Feed, Connector]] = []
+        origin = target
+        while origin in self._network.feeds and (not hops or origin.node not in self._names):
+            if len(hops) > len(self._network.feeds):
+                raise fault_at(hops[0][0].element, f"the connections to {target} run in a circle.")
+            hops.insert(0, (self._network.feeds[origin], origin))
+            origin = hops[0][0].source
+        if origin.node in self._names:
+            self._connect(origin, target, hops)
+            return
+        # The outermost connector that has a value decides.
+        for start, (feed, _) in enumerate(hops):
+            for subscript, given in self._values.get(feed.source, []):
+                for step, _ in hops[start:]:
+                    given = given.arriving(step.source.unit, target.relative, self._units)
+                    given = replace(given, pending=step.change)
+                self._set(Connector(target.node, target.name + subscript), given)
+            if feed.source in self._values:
+                return
+
+    def _connect(self, origin: Connector, target: Connector, hops: list[tuple[Feed, Connector]]) -> None:
+        unit, scale, is_bare = origin.unit, SAME, False
+        for feed, end in hops:
+            wanted = end.unit or unit
+            try:
+                relative = origin.relative or target.relative
+                given = unit if feed.change.converts_units else ""
+                scale = scale.then(
+                    conversion(given, wanted, relative=relative, defined=self._units_of(origin, target))
+                )
+            except UnitsError as error:
+                raise fault_at(feed.element, f"from {origin} to {target}: {error}") from None
+            is_bare |= unit != wanted or not feed.change.converts_units
+            unit, scale = wanted, scale.then(_linear(feed))
+        (source, outer), (name, inner) = self._seen(origin), self._seen(target)
+        scale = outer.inverse().then(scale).then(inner)
+        rule = {
+            "from": f"{self._names[origin.node]}.{source}",
+            "factor": scale.factor,
+            "offset": scale.offset,
+        }
+        own_units = {end.variable.unit for end in (origin, target) if end.variable} - {""}
+        if is_bare or len(own_units) > 1 or {origin, target} & self._renamed.keys():
+            rule["unit"] = ""
+        if target.kind in ("parameter", "structuralParameter", "structural"):
+            if origin.kind == "constant" and origin.variable and origin.variable.start is not None:
+                start = origin.variable.start
+                rule = start if scale == SAME or isinstance(start, str) else scale(start)  # type: ignore[assignment]
+            self._components[self._names[target.node]]["parameters"][name] = rule
+        else:
+            rule["delay"] = any(own_annotation(feed.element).get("delay") for feed, _ in hops)
+            self._connections[f"{self._names[target.node]}.{name}"] = rule
+
+    def _units_of(self, *ends: Connector) -> dict[str, Any]:
+        return {
+            name: unit for end in ends for name, unit in defined_units(end.node.model).items()
+        } | self._units
+
+    def _note_what_is_passed_over(self) -> None:
+        documents = self._network.documents
+        kinds = {one.get("type", "?") for document in documents for one in document.root.iter("Annotation")}
+        if foreign := sorted(kinds - {ANNOTATION, _OSP}):
+            self._notes.append(f"Other tools' annotations have no effect: {', '.join(foreign)}.")
+        if any(next(document.root.iter("Signature"), None) is not None for document in documents):
+            self._notes.append("The signatures in the SSP are not verified.")
+        package = self._document.package
+        if (
+            variants := sorted({file.name for file in package.glob("*.ssd")} - {"SystemStructure.ssd"})
+            if package
+            else []
+        ):
+            self._notes.append(
+                f"To run another variant ({', '.join(variants)}), unzip the archive and name its file."
+            )
+        exposed = [target.name for target in self._network.feeds if target.node is self._network.root]
+        if exposed:
+            self._notes.append(
+                f"The system's own outputs ({', '.join(exposed)}) are recorded under their sources' names."
+            )
+
+
+def _linear(feed: Feed) -> Scale:
+    change = feed.change
+    table = dict(change.table)
+    if change.kind == "BooleanMappingTransformation":
+        low, high = (float(table.get(value, value) == "true") for value in ("false", "true"))
+        return Scale(high - low, low)
+    if change.kind.startswith("Enumeration") or any(source != target for source, target in table.items()):
+        raise fault_at(feed.element, f"{change.kind} on a connection is not supported.")
+    return change.scale
+
+
+def _table(value: Any) -> dict[str, Any]:
+    return dict(value) if isinstance(value, dict) else {}

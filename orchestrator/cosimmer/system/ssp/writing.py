@@ -1,0 +1,251 @@
+"""Writes a system as an .ssp archive, with its FMUs, tables and files."""
+
+import json
+import shutil
+import zipfile
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import tomli_w
+from lxml import etree
+
+import cosimmer
+from cosimmer.errors import InputError
+from cosimmer.fmi.model import Value, Variable
+from cosimmer.system.binding import Binding
+from cosimmer.system.faces import Face
+from cosimmer.system.files import write_whole
+from cosimmer.system.markup import Element
+from cosimmer.system.ssp import ANNOTATION, FORMAT_VERSION, IMPLEMENTATIONS, TABLE_TYPE
+from cosimmer.system.units import BASE_UNITS, SAME, Measure, UnitsError, measure
+from cosimmer.system.wiring import Instance, Link
+
+_NAMESPACES = {
+    "ssd": "http://ssp-standard.org/SSP1/SystemStructureDescription",
+    "ssc": "http://ssp-standard.org/SSP1/SystemStructureCommon",
+    "ssv": "http://ssp-standard.org/SSP1/SystemStructureParameterValues",
+    "cosimmer": "urn:cosimmer:ssp",
+    "osp": "http://opensimulationplatform.com/SSP/OSPAnnotations",
+}
+_KINDS = {"input": "input", "calculated": "calculatedParameter"}
+_COLUMNS = 4
+
+
+def write_ssp(binding: Binding, path: Path) -> list[str]:
+    """Returns what other tools will not be able to follow."""
+    writer = _Writer(binding)
+    try:
+        description = etree.tostring(writer.root(), encoding="UTF-8", xml_declaration=True, pretty_print=True)
+    except ValueError as error:
+        raise InputError(f"A name or text of this system cannot be written as XML: {error}.") from None
+    with write_whole(path) as output, zipfile.ZipFile(output, "w") as archive:
+        archive.writestr(_member("SystemStructure.ssd"), description)
+        for file, name in writer.resources.items():
+            with file.open("rb") as source, archive.open(_member(name), "w") as target:
+                shutil.copyfileobj(source, target)
+    return list(dict.fromkeys(writer.notes))
+
+
+def _member(name: str) -> zipfile.ZipInfo:
+    member = zipfile.ZipInfo(name)  # dated 1980, so that exports repeat
+    member.compress_type, member.external_attr = zipfile.ZIP_DEFLATED, 0o644 << 16
+    return member
+
+
+class _Writer:
+    """The standard part speaks of each FMU's own variables and units, so that any tool can run it."""
+
+    def __init__(self, binding: Binding) -> None:
+        self._binding = binding
+        self._wiring = binding.wiring()
+        self.resources: dict[Path, str] = {}
+        self.notes: list[str] = []
+        self._units: dict[str, Measure] = {}
+        is_new = any(instance.model.fmi_version.startswith("3") for instance in self._wiring.instances)
+        self._version = "2.0" if is_new else "1.0"
+
+    def root(self) -> Element:
+        wiring, system = self._wiring, self._wiring.system
+        tool = f"Cosimmer {cosimmer.__version__}"
+        root = _add(
+            None,
+            "ssd:SystemStructureDescription",
+            version=self._version,
+            name=wiring.name,
+            generationTool=tool,
+        )
+        top = _add(root, "ssd:System", name=wiring.name, description=system.description or None)
+        connected: dict[str, list[Variable]] = defaultdict(list)
+        for pin in (pin for link in wiring.links for pin in (link.source, link.target)):
+            connected[pin.component].append(pin.variable)
+        elements = _add(top, "ssd:Elements")
+        for index, instance in enumerate(wiring.instances):
+            self._component(elements, index, instance, connected[instance.name])
+        if wiring.links:
+            connections = _add(top, "ssd:Connections")
+            for link in wiring.links:
+                self._connection(connections, link)
+        if self._units:
+            units = _add(root, "ssd:Units")
+            for name, (powers, scale) in sorted(self._units.items()):
+                exponents = {
+                    symbol: int(powers[base]) for symbol, base in BASE_UNITS.items() if base in powers
+                }
+                _add(_add(units, "ssc:Unit", name=name), "ssc:BaseUnit", **exponents, **scale._asdict())
+        self._experiment(root)
+        own = system.model_dump(mode="json", include={"title", "plant", "run", "economics", "figures"})
+        own["run"] = {key: value for key, value in own.get("run", {}).items() if key not in ("start", "stop")}
+        if unconnected := [name for name, connection in system.connections.items() if not connection.source]:
+            own["connections"] = dict.fromkeys(unconnected, "")
+        _annotate(root, own)
+        return root
+
+    def _experiment(self, root: Element) -> None:
+        settings = self._wiring.settings
+        experiment = _add(root, "ssd:DefaultExperiment", startTime=settings.start, stopTime=settings.stop)
+        if settings.step:
+            annotation = _add(
+                _add(experiment, "ssd:Annotations"), "ssc:Annotation", type="com.opensimulationplatform"
+            )
+            _add(_add(annotation, "osp:Algorithm"), "osp:FixedStepAlgorithm", baseStepSize=settings.step)
+        if settings.stop is None:
+            self.notes.append(
+                "The system runs until its cycles repeat. Other tools need a stop time: add --stop."
+            )
+
+    def _component(self, parent: Element, index: int, instance: Instance, connected: list[Variable]) -> None:
+        model, stated = instance.model, self._wiring.system.components[instance.name]
+        element = _add(parent, "ssd:Component", name=instance.name, source=quote(self._resource(model.path)))
+        if model.interface == "table":
+            element.set("type", TABLE_TYPE)
+            self.notes.append(
+                f"{instance.name} is a table. SSP has no such component, so only Cosimmer can run it."
+            )
+        else:
+            element.set("implementation", next(k for k, v in IMPLEMENTATIONS.items() if v == model.interface))
+        if variables := dict.fromkeys([*model.having("input"), *model.having("output"), *connected]):
+            connectors = _add(element, "ssd:Connectors")
+            for variable in variables:
+                kind = _KINDS.get(variable.causality, "output")
+                connector = _add(connectors, "ssd:Connector", name=variable.name, kind=kind)
+                if variable.kind != "enumeration":  # its type would have to be declared, and may be left out
+                    _add(connector, f"ssc:{self._type(variable)}", unit=self._unit(variable, instance.name))
+        x, y = 80 * (index % _COLUMNS), -60 * (index // _COLUMNS)
+        _add(element, "ssd:ElementGeometry", x1=x, y1=y, x2=x + 50, y2=y + 30)
+        if instance.values:
+            self._values(element, instance)
+        own = stated.model_dump(mode="json", include={"isolated", "next_event", "options", "step"})
+        _annotate(element, own | self._as_the_system_sees_it(instance.name))
+
+    def _values(self, element: Element, instance: Instance) -> None:
+        binding = _add(_add(element, "ssd:ParameterBindings"), "ssd:ParameterBinding")
+        values = _add(
+            _add(binding, "ssd:ParameterValues"),
+            "ssv:ParameterSet",
+            version=self._version,
+            name=instance.name,
+        )
+        parameters = _add(values, "ssv:Parameters")
+        files = {self._wiring.parameters.get(name) for name in self._wiring.files}
+        for name, value in instance.values.items():
+            variable = instance.model.variables[name]
+            if variable.kind == "string" and value in files:
+                value = self._resource(Path(str(value)))
+                self.notes.append(
+                    f"{instance.name}.{name} names {value} in the archive; other tools need its full path."
+                )
+            elif variable.kind == "enumeration":
+                value = next((item for item, number in variable.choices.items() if number == value), value)
+            _add(_add(parameters, "ssv:Parameter", name=name), f"ssv:{self._type(variable)}", value=value)
+
+    def _as_the_system_sees_it(self, name: str) -> dict[str, Any]:
+        """Nominal values, and after a swap the original's names, which figures and references rest on."""
+        face: Face = self._binding.faces[name]
+        mapping: dict[str, Any] = {}
+        parameters: dict[str, Value] = {}
+        for key, inner in face.matches.items():
+            variable, value = face.variables[key], self._wiring.parameters.get(f"{name}.{key}")
+            if inner and (inner.variable.name, inner.variable.unit, inner.scale) != (
+                key,
+                variable.unit,
+                SAME,
+            ):
+                mapping[key] = {"name": inner.variable.name, **inner.scale._asdict(), "unit": variable.unit}
+            elif inner is None and isinstance(value, int | float):
+                mapping[key], parameters[key] = "", float(value)
+        own = {"mapping": mapping, "parameters": parameters, "nominal": self._binding.stated_nominals(name)}
+        return {key: table for key, table in own.items() if table}
+
+    def _connection(self, parent: Element, link: Link) -> None:
+        source, target = link.source.variable, link.target.variable
+        scale = link.factor, link.offset
+        element = _add(
+            parent,
+            "ssd:Connection",
+            startElement=link.source.component,
+            startConnector=source.name,
+            endElement=link.target.component,
+            endConnector=target.name,
+            # The transformation holds the whole conversion, since few tools convert units themselves.
+            suppressUnitConversion=source.unit != target.unit or None,
+        )
+        if scale != SAME:
+            _add(element, "ssc:LinearTransformation", factor=link.factor, offset=link.offset)
+        if link.delayed:
+            _annotate(element, {"delay": True})
+            self.notes.append(f"Only Cosimmer will delay the connection to {link.target}.")
+
+    def _type(self, variable: Variable) -> str:
+        if variable.element is not None:
+            self.notes.append(
+                "Arrays are written element by element, as x[1], which other tools may not accept."
+            )
+        is_sized = self._version == "2.0" and variable.fmi_type[-1:].isdigit()
+        return variable.fmi_type if is_sized else variable.kind.capitalize()
+
+    def _unit(self, variable: Variable, component: str) -> str | None:
+        """SSP wants every unit defined in SI base units, which leaves out currencies."""
+        if variable.kind != "real" or not variable.unit:
+            return None
+        if variable.unit not in self._units:
+            try:
+                defined = self._binding.faces[component].units.get(variable.unit) or measure(variable.unit)
+            except UnitsError:
+                return None
+            if any(base not in BASE_UNITS.values() or power % 1 for base, power in defined.powers.items()):
+                return None
+            self._units[variable.unit] = defined
+        return variable.unit
+
+    def _resource(self, file: Path) -> str:
+        if file not in self.resources:
+            name = f"resources/{file.name}"
+            if name.lower() in map(str.lower, self.resources.values()):
+                name = f"resources/{len(self.resources)}/{file.name}"
+            self.resources[file] = name
+        return self.resources[file]
+
+
+def _annotate(element: Element, settings: dict[str, Any]) -> None:
+    if settings:
+        annotation = _add(_add(element, "ssd:Annotations"), "ssc:Annotation", type=ANNOTATION)
+        _add(annotation, "cosimmer:Settings", format_version=FORMAT_VERSION).text = "\n" + tomli_w.dumps(
+            settings
+        )
+
+
+def _add(parent: Element | None, tag: str, /, **attributes: Any) -> Element:
+    prefix, _, name = tag.partition(":")
+    qualified = f"{{{_NAMESPACES[prefix]}}}{name}"
+    texts = {key: _text(value) for key, value in attributes.items() if value is not None}
+    return (
+        etree.Element(qualified, texts, _NAMESPACES)
+        if parent is None
+        else etree.SubElement(parent, qualified, texts)
+    )
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value).replace("Infinity", "INF")

@@ -1,0 +1,189 @@
+"""What a swap matched and missed, a draft of its mapping, and the system as it was before."""
+
+import json
+import os
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cosimmer.fmi.model import Variable
+from cosimmer.results.window import Window
+from cosimmer.system.binding import Binding
+from cosimmer.system.faces import Face
+from cosimmer.system.links import End
+from cosimmer.system.model import Source, System
+from cosimmer.system.suggesting import suggestions
+from cosimmer.system.units import SAME
+
+_ROLES = {"input": "input", "output": "output", "parameter": "parameter", "structural": "parameter"}
+_MOST_LISTED = 200
+
+
+class Pairing(NamedTuple):
+    role: str
+    original: Variable
+    new: Variable | None
+    status: str
+    suggestion: str = ""
+
+
+def swapped(binding: Binding) -> dict[str, Face]:
+    return {name: face for name, face in binding.faces.items() if binding.system.components[name].replaces}
+
+
+def pairings(binding: Binding, name: str) -> list[Pairing]:
+    """The original's inputs, outputs and parameters, and whatever else of it the system uses."""
+    face, stated = binding.faces[name], binding.parameters.stated[name]
+    found = []
+    for key, inner in face.matches.items():
+        variable = face.variables[key]
+        is_connected = End(name, key) in binding.links.used
+        if variable.causality not in _ROLES and key not in stated and not is_connected:
+            continue
+        role = _ROLES.get(variable.causality, "start value" if key in stated else "output")
+        if inner:
+            factor, offset = inner.scale
+            scale = f" × {factor:.6g}" * (factor != 1) + f" {'+-'[offset < 0]} {abs(offset):.6g}" * (
+                offset != 0
+            )
+            found.append(
+                Pairing(
+                    role, variable, inner.variable, "matched" + ("" if inner.scale == SAME else f":{scale}")
+                )
+            )
+        elif key in face.waived:
+            found.append(Pairing(role, variable, None, "left out on purpose"))
+        else:
+            status = (
+                "MISSING, and connected"
+                if is_connected
+                else "missing, and set"
+                if key in stated
+                else "no match"
+            )
+            found.append(Pairing(role, variable, None, status, suggestions(face).get(key, "")))
+    return sorted(found, key=lambda pairing: pairing.role)
+
+
+def unused(face: Face) -> list[Variable]:
+    """The new FMU's inputs, outputs and parameters that stand for none of the original's."""
+    return [
+        variable
+        for name, variable in face.variables.items()
+        if name not in face.matches and name not in face.renamed and variable.causality in _ROLES
+    ]
+
+
+def draft_mapping(binding: Binding, extends: str | Path, folder: Path) -> str:
+    """A system file, for `folder`, that makes the swaps with every suggestion filled in."""
+    lines = [f"extends = {_toml(extends if isinstance(extends, str) else _relative(extends, folder))}"]
+    for name in swapped(binding):
+        lines += ["", *_draft_component(binding, name, folder)]
+    return "\n".join(lines) + "\n"
+
+
+def _draft_component(binding: Binding, name: str, folder: Path) -> Iterator[str]:
+    component, face = binding.system.components[name], binding.faces[name]
+    table = f"components.{name if name.isidentifier() and name.isascii() else _toml(name)}"
+    stated = component.model_dump(mode="json", exclude={"replaces", "folders"})
+    if not component.source.isidentifier():
+        stated["fmu" if component.fmu else "table"] = _relative(Path(component.source), folder)
+    for key in component.parameters:
+        if f"{name}.{key}" in binding.parameters.files:
+            stated["parameters"][key] = _relative(Path(str(binding.parameters.stated[name][key])), folder)
+    mapping = stated.pop("mapping", {})
+    yield f"[{table}]"
+    yield from (f"{key} = {_toml(value)}" for key, value in stated.items())
+    yield f"\n[{table}.mapping]"
+    yield '# original = "new". Units convert by themselves; "" leaves a variable out on purpose.'
+    yield '# For another sign, or a unit that the FMU omits: { name = "new", factor = -1, unit = "degC" }'
+    yield from (f"{_toml(key)} = {_toml(match)}" for key, match in mapping.items())
+    for pairing in pairings(binding, name):
+        key, about = _toml(pairing.original.name), _about(pairing.role, pairing.original)
+        if pairing.suggestion:
+            yield f"{key} = {_toml(pairing.suggestion)}  # A GUESS, check it. {about}"
+        elif pairing.new is None and pairing.original.name not in face.waived:
+            yield f'# {key} = ""  # {pairing.status}. {about}'
+    taken = set(suggestions(face).values())
+    if rest := [variable for variable in unused(face) if variable.name not in taken]:
+        yield "\n# The new one also has:"
+        yield from (f"#   {_toml(one.name)}: {_about(one.causality, one)}" for one in rest[:_MOST_LISTED])
+
+
+def _about(role: str, variable: Variable) -> str:
+    text = (
+        role
+        + (f" in {variable.unit}" if variable.unit else "")
+        + (f": {variable.description}" * bool(variable.description))
+    )
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        keys = (key if key.isidentifier() and key.isascii() else _toml(key) for key in value)
+        return (
+            "{ "
+            + ", ".join(f"{key} = {_toml(item)}" for key, item in zip(keys, value.values(), strict=True))
+            + " }"
+        )
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
+
+
+def before_swaps(binding: Binding, names: Collection[str]) -> System:
+    """With the originals back. Values set since then stay, unless only the new FMU has the variable."""
+    system = binding.system
+    originals = {name: face for name in names if (face := binding.faces[name].original)}
+
+    def exists(full_name: str) -> bool:
+        name, _, key = full_name.partition(".")
+        return name not in originals or "*" in key or "?" in key or bool(originals[name].selected(key))
+
+    components = dict(system.components)
+    for name in originals:
+        new = components[name]
+        assert new.replaces
+        kept = {
+            key: value
+            for key, value in new.parameters.items()
+            if exists(f"{name}.{key}") and (not isinstance(value, Source) or exists(value.source))
+        }
+        folders = new.replaces.folders | new.folders
+        components[name] = new.replaces.changed(parameters=new.replaces.parameters | kept, folders=folders)
+    return system.changed(
+        components=components,
+        connections={
+            key: one for key, one in system.connections.items() if exists(key) and exists(one.source)
+        },
+        figures={key: rule for key, rule in system.figures.items() if exists(rule.signal)},
+        run=system.run.changed(signals=tuple(filter(exists, system.run.signals or ())) or None),
+    )
+
+
+def signal_changes(original: Window, changed: Window, names: Iterable[str]) -> list[tuple[str, float, float]]:
+    """Each signal's mean absolute difference over time, and that as a share of its range; largest first.
+
+    A mean, since a jump that moves by a moment would make the largest difference meaningless.
+    """
+    grids = original.time - original.start, changed.time - changed.start
+    edges = np.union1d(*grids)
+    edges = edges[edges <= min(original.duration, changed.duration)]
+    middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    changes = []
+    for name in names if len(widths) else ():
+        before, after = original.signal(name), changed.signal(name)
+        difference = np.interp(middles, grids[0], before) - np.interp(middles, grids[1], after)
+        size = float(np.average(np.abs(difference), weights=widths))
+        # A signal that barely varies is judged by its size, or rounding would top the list.
+        extent = max(np.ptp(before), np.ptp(after), 1e-3 * np.abs(before).max(), size)
+        changes.append((name, size, size / float(extent) if size else 0.0))
+    return sorted(changes, key=lambda change: -change[2])
