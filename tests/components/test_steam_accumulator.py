@@ -91,7 +91,6 @@ def test_make_up_restores_the_empty_mass_and_announces_its_end():
         ({"full_level": 0.03, "inlet.h": 4.2e6}, {"charge": 3.0}, "ran dry"),
         ({}, {"charge": 3.0}, "filled with water"),
         ({}, {"discharge": 3.0}, "controller must stop"),
-        ({}, {"charge": -1.0}, "negative"),
     ],
 )
 def test_leaving_the_two_phase_region_stops_with_the_cause(values, flows, message):

@@ -53,7 +53,7 @@ def size(
         scenarios |= {f"own {number}": case for number, case in enumerate(own, start=1)}
         show("Sizing", None)
         designs = dict(zip(scenarios, sizing.size(baseline, list(scenarios.values())), strict=True))
-    if baseline.has("boiler.weekly_excess"):
+    if baseline.has("boiler.synthetic_peak"):
         print("The excess steam is synthetic, fitted to the paper's results.")
     records = {name: tables.optimum_record(design) for name, design in designs.items()}
     tables.print_optimum(records)

@@ -21,7 +21,7 @@ def _reference_train(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _excess_label(window: Window) -> str:
-    return "Excess (synthetic)" if window.has("boiler.weekly_excess") else "Excess"
+    return "Excess (synthetic)" if window.has("boiler.synthetic_peak") else "Excess"
 
 
 def _flows(window: Window) -> list[Curve]:

@@ -101,19 +101,18 @@ def size(without_storage: Window, scenarios: Sequence[Scenario]) -> list[Design]
     with _as_bad_input():
         conditions = conditions_of(without_storage)
         installation = figures.installation_cost(without_storage)
-        vessel = {
-            name: without_storage.parameter(f"accumulator.{name}")
-            for name in ("volume", "capacity", "diameter", "length", "p_max")
-        }
+        volume, p_max = (without_storage.parameter(f"accumulator.{name}") for name in ("volume", "p_max"))
+        capacity, diameter, length = (
+            without_storage.final(f"accumulator.{name}") for name in ("capacity", "diameter", "length")
+        )
     optimiser = Optimiser(DispatchProblem(conditions))
     designs = []
     for scenario in scenarios:
         optimum = optimiser.best(scenario)
         # Capacity is proportional to volume, and the vessel keeps its shape.
-        scale = optimum.capacity_kwh * costs.JOULES_PER_KWH / vessel["capacity"]
-        diameter, length = (vessel[name] * scale ** (1 / 3) for name in ("diameter", "length"))
-        volume = vessel["volume"] * scale
-        designs.append(Design(scenario, optimum, volume, diameter, length, vessel["p_max"], installation))
+        scale = optimum.capacity_kwh * costs.JOULES_PER_KWH / capacity
+        vessel = volume * scale, diameter * scale ** (1 / 3), length * scale ** (1 / 3)
+        designs.append(Design(scenario, optimum, *vessel, p_max, installation))
     return designs
 
 

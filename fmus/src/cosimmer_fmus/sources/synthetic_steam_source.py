@@ -2,7 +2,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from cosimmer_fmus import Component, Output, Parameter
+from cosimmer_fmus import Component, Derived, Output, Parameter
 from cosimmer_fmus.physics.periodic import just_after
 from cosimmer_fmus.physics.steam_bursts import MODULUS, SAMPLE_INTERVAL, WEEK, WEEKLY_EXCESS, synthetic_week
 
@@ -18,6 +18,8 @@ class SyntheticSteamSource(Component):
     pressure = Parameter(54e5, "Pa", above=0, doc="Of the steam")
     temperature = Parameter(723.15, "K", above=0, doc="Of the steam")
 
+    synthetic_peak = Derived("kg/s", doc="The largest excess of the week")
+
     m_flow = Output("kg/s", nominal=30.0, doc="Synthetic steam flow, excess included")
     excess = Output("kg/s", nominal=3.0, doc="Synthetic excess steam")
     p = Output("Pa", nominal=50e5, doc="Of the steam")
@@ -25,6 +27,7 @@ class SyntheticSteamSource(Component):
 
     def start(self, time: float) -> None:
         samples = synthetic_week(self.seed, self.weekly_excess)
+        self.synthetic_peak = float(samples.max())
         bends = np.abs(np.roll(samples, 1) - 2 * samples + np.roll(samples, -1)) > 1e-10
         bends[0] |= not bends.any()
         times, flows = ((np.flatnonzero(bends) + 0.5) * SAMPLE_INTERVAL).tolist(), samples[bends].tolist()

@@ -73,10 +73,10 @@ class SteamAccumulator(Component):
     empty_mass = Derived("kg", doc="The content that make-up restores")
 
     inlet = Port(
-        m_flow=Input(0.0, "kg/s", nominal=3.0, doc="Charging steam"),
+        m_flow=Input(0.0, "kg/s", nominal=3.0, doc="Charging steam; none if negative"),
         h=Input(3311.5e3, "J/kg", at_least=0, nominal=3e6, doc="Of the charging steam"),
     )
-    discharge = Input(0.0, "kg/s", nominal=3.0, doc="The flow drawn from `outlet`")
+    discharge = Input(0.0, "kg/s", nominal=3.0, doc="The flow drawn from `outlet`; none if negative")
     refill = Input(True, doc="Whether the make-up pump may run")
 
     outlet = Port(
@@ -128,10 +128,9 @@ class SteamAccumulator(Component):
         return self.volume * density_after_exchange(self.p_max, full, p, self.design_enthalpy)
 
     def step(self, time: float, duration: float) -> None:
-        if self.pressure > 1.001 * self.p_max:
+        # A sliver may be the end of a step that the master is about to undo.
+        if self.pressure > 1.001 * self.p_max and duration > 1e-3:
             self.warn(f"the pressure exceeds p_max at {time:g} s; shorten the steps or stop charging sooner")
-        if min(self.inlet.m_flow, self.discharge) < -1e-6:
-            raise ComponentError("a flow is negative; charge through inlet.m_flow, draw through discharge")
         pumping = min(self._pumping_time(), duration)
         if pumping:
             self._advance(pumping, self.makeup_flow, (pumping - duration) / 2)
@@ -146,9 +145,8 @@ class SteamAccumulator(Component):
 
     def _advance(self, duration: float, makeup: float, offset: float) -> None:
         """`offset` is the time from the middle of the step to the middle of this part of it."""
-        charge_rate, discharge_rate = self.rate("inlet.m_flow"), self.rate("discharge")
-        charge = self.inlet.m_flow + charge_rate * offset
-        discharge = self.discharge + discharge_rate * offset
+        charge, charge_rate = _forwards(self.inlet.m_flow, self.rate("inlet.m_flow"), offset)
+        discharge, discharge_rate = _forwards(self.discharge, self.rate("discharge"), offset)
         self.pressure, self.content, level, delivered, lost = _integrate(
             self.pressure,
             self.content,
@@ -196,6 +194,12 @@ class SteamAccumulator(Component):
 
 
 _Array = NDArray[np.float64]
+
+
+def _forwards(mean: float, rate: float, offset: float) -> tuple[float, float]:
+    """A flow and its rate of change. A master's extrapolation may overshoot zero; that counts as none."""
+    flow = mean + rate * offset
+    return (flow, rate) if flow > 0 else (0.0, 0.0)
 
 
 @compiled
