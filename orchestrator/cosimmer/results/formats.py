@@ -111,7 +111,7 @@ def _write_mat(
     """Dymola's trajectory format 1.1, transposed so that rows can be appended, in a MATLAB 4 file."""
     names = [name for name, dtype in first.dtypes.items() if _is_number(dtype)]
     _mat_header(file, "Aclass", _MAT_TEXT, 4, 11)
-    file.write(_padded(["Atrajectory", "1.1", "", "binTrans"]).tobytes("F"))
+    file.write(_padded(["Atrajectory", "1.1\0", " \0", "binTrans\0"]).tobytes("F"))
     descriptions = ["Time [s]", *(f"[{units[name]}]" if units.get(name) else "" for name in names)]
     for title, texts in ("name", ["Time", *names]), ("description", descriptions):
         letters = _padded(texts)

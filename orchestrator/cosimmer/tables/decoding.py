@@ -17,22 +17,8 @@ _MARKS = {
 _CODE_PAGES = "cp1252", "cp850", "mac-roman"
 
 
-def read_bytes(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-
-
-def read_text(path: Path) -> str:
-    """Without a byte-order mark, and with every line ending as a line feed."""
-    return decode(read_bytes(path), path)[0]
-
-
 def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text, and the code page if one had to be assumed."""
+    """The text, with line feeds and no byte-order mark, and the code page if one had to be assumed."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
     if encoding is None and data[:200].count(0) > len(data[:200]) // 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"

@@ -1,9 +1,9 @@
 """Units of time as headers and settings spell them."""
 
 import math
-import re
 
 from cosimmer.errors import InputError
+from cosimmer.system.units import UnitsError, magnitude
 
 _SPELLINGS = {
     1e-9: "ns",
@@ -25,11 +25,10 @@ def seconds_per(unit: str) -> float | None:
 
 def to_seconds(value: float | str, place: str, *, positive: bool = True) -> float:
     """A number of seconds, or a text such as "15 min"."""
-    seconds = math.nan
-    if not isinstance(value, str):
-        seconds = float(value)
-    elif match := re.fullmatch(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)", value.strip()):
-        seconds = float(match[1]) * (seconds_per(match[2] or "s") or math.nan)
+    try:
+        seconds = magnitude(value, "s")
+    except UnitsError:
+        seconds = math.nan
     if not math.isfinite(seconds) or (positive and seconds <= 0):
         kind = "a positive time" if positive else "a time"
         raise InputError(f'{place} = {value!r} is not {kind}. Write seconds, or a text such as "15 min".')

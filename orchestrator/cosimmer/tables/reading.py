@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from cosimmer.errors import InputError
 from cosimmer.results.formats import from_spreadsheet_text
-from cosimmer.tables.decoding import decode, read_bytes
+from cosimmer.system.files import read_bytes
+from cosimmer.tables.decoding import decode
 from cosimmer.tables.delimited import read_delimited
 from cosimmer.tables.headers import split_header, tidy_unit
 from cosimmer.tables.modelica import is_modelica_text, read_mat, read_modelica_text

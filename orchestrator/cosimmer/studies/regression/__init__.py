@@ -1,0 +1,1 @@
+"""Suites of cases that must go on giving their references."""
