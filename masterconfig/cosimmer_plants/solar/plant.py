@@ -34,12 +34,27 @@ def derive(values: Mapping[str, Any]) -> dict[str, Any]:
         raise ValueError("controller.T_hot must be above controller.T_cold.")
     flow = demand / (values["controller.cp"] * (T_hot - T_cold))
     mass = flow * HOUR * max(values["controller.storage_hours"], _SURGE_HOURS)
-    return derived | {
-        "controller.heater_capacity": max(2 * demand, values.get("pv.capacity", 0.0)),
+    heater = max(2 * demand, values.get("pv.capacity", 0.0))
+    derived |= {
+        "controller.heater_capacity": heater,
         "hot_silo.capacity": mass,
         "cold_silo.capacity": mass,
         "cold_silo.level": 1 - values.get("hot_silo.level", 0.0),
     }
+    if "process.T_supply" in values:
+        derived["process.air.m_flow"] = _air_flow(values)
+    return derived
+
+
+def _air_flow(values: Mapping[str, Any]) -> float:
+    """What the demand heats from the intake's temperature to the supply's."""
+    from CoolProp.CoolProp import PropsSI
+
+    intake, supply = (
+        PropsSI("H", "T", values[name], "P", values["process.pressure"], "Air")
+        for name in ("process.T_intake", "process.T_supply")
+    )
+    return values["controller.demand"] / (supply - intake)
 
 
 def in_mwh(power: Callable[[Window], Array]) -> Compute:

@@ -8,9 +8,9 @@ from cosimmer.errors import InputError
 
 # With these the single-owner model has no tax, debt, inflation, insurance or reserves.
 _PLAIN = {
-    "federal_tax_rate": [0], "state_tax_rate": [0], "inflation_rate": 0, "insurance_rate": 0, "debt_option": 0,
-    "debt_percent": 0, "cost_debt_closing": 0, "cost_debt_fee": 0, "months_working_reserve": 0,
-    "dscr_reserve_months": 0,
+    "federal_tax_rate": [0], "state_tax_rate": [0], "inflation_rate": 0, "insurance_rate": 0,
+    "debt_option": 0, "debt_percent": 0, "cost_debt_closing": 0, "cost_debt_fee": 0,
+    "months_working_reserve": 0, "dscr_reserve_months": 0,
 }  # fmt: skip
 
 

@@ -65,7 +65,7 @@ def lay_out(design: FieldDesign, year: WeatherYear) -> Layout:
 def efficiencies(
     design: FieldDesign, layout: Layout, year: WeatherYear, days: int = 8, hours_apart: float = 1.0
 ) -> np.ndarray:
-    """Rows of azimuth from north, zenith and efficiency, along the sun's path on days between the solstices."""
+    """Rows of azimuth from north, zenith and efficiency, along sun paths from solstice to solstice."""
     found = _execute(
         design, year, q_design=layout.design_power / 1e6, helio_positions_in=layout.positions,
         calc_fluxmaps=1, n_flux_days=days, delta_flux_hrs=hours_apart,

@@ -56,7 +56,8 @@ class ParticleSteamGenerator(OnceThroughBase):
         T_boil, (h_liquid, h_vapour) = water.saturation_temperature(p), water.saturated_enthalpies(p)
         if not self.T_feed < T_boil - self.approach <= T_boil < self.T_steam - 0.01:
             raise ComponentError(
-                f"water boils at {T_boil:.1f} K: T_steam must be above that, and T_feed more than the approach below"
+                f"water boils at {T_boil:.1f} K: T_steam must be above that, "
+                "and T_feed below it by more than the approach"
             )
         h_feed = water.enthalpy(p, float(self.T_feed))
         # Closer together near saturation, where the specific heat changes most.
@@ -91,12 +92,12 @@ class ParticleSteamGenerator(OnceThroughBase):
             if max(conductances) < math.inf:
                 return conductances
         raise ComponentError(
-            f"particles that cool from {self.T_hot:g} to {self.T_cold:g} K are somewhere colder than the water, "
-            f"which boils at {T_boil:.1f} K. Raise T_hot or T_cold, or lower the pressure or T_steam"
+            f"particles that cool from {self.T_hot:g} to {self.T_cold:g} K are somewhere colder than the "
+            f"water, which boils at {T_boil:.1f} K. Raise T_hot or T_cold, or lower the pressure or T_steam"
         )
 
     def _solve(self) -> tuple[float, float, float, float]:
-        """Per kilogram of particles: steam raised and heat given; then the steam's enthalpy and temperature."""
+        """Steam raised and heat given per kilogram of particles; the steam's enthalpy and temperature."""
         flow = max(self.inlet.m_flow, TRICKLE)
         return _raise_steam(
             self._steam, self._water, self._conductances, flow, float(self.cp), float(self.inlet.T)

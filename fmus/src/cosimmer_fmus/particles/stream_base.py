@@ -4,7 +4,7 @@ from cosimmer_fmus import Books, Component, Input, Output, Parameter, Port
 from cosimmer_fmus.physics.constants import ZERO_CELSIUS
 
 GRAVITY = 9.81
-TRICKLE = 1e-6
+TRICKLE = 1e-3
 """A flow in kg/s that stands in for none, so that an outlet's temperature has no jump at standstill."""
 
 

@@ -61,7 +61,7 @@ def _cell(knots: Array, x: float) -> tuple[int, float, float]:
 
 
 def thin_plate_weights(x: Array, y: Array, values: Array) -> Array:
-    """Of the least bent surface through distinct points (Duchon, 1977): one a point, then three for a plane."""
+    """Of the least bent surface through distinct points (Duchon, 1977): one each, and three for a plane."""
     squared = (x[:, None] - x) ** 2 + (y[:, None] - y) ** 2
     plane = np.column_stack([np.ones_like(x), x, y])
     system = np.block([[squared * np.log(squared + 1e-300), plane], [plane.T, np.zeros((3, 3))]])

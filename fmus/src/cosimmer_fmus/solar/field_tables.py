@@ -189,8 +189,8 @@ def _check_efficiencies(efficiency: Array) -> None:
 def _check_within(angles: Array, lowest: float, highest: float, what: str) -> None:
     if angles.min() < lowest - 0.5 or angles.max() > highest + 0.5:
         raise ComponentError(
-            f"its {what} would run from {angles.min():g} to {angles.max():g}°, outside {lowest} to {highest}°. "
-            "Check the setting axes"
+            f"its {what} would run from {angles.min():g} to {angles.max():g}°, "
+            f"outside {lowest} to {highest}°. Check the setting axes"
         )
 
 
@@ -232,9 +232,9 @@ def _infer_zero(raw: _Raw, axes: str, azimuth: Array, elevation: Array, latitude
     terms = np.column_stack([np.ones_like(low), low, low**4, low**16, towards_equator * low])
     if abs(latitude) > 10 and np.linalg.lstsq(terms, raw.efficiency, rcond=None)[0][-1] < -_TELLING:
         raise ComponentError(
-            f"its range suggests azimuth 0 at {'the ' if zero == 'equator' else ''}{zero}, but the field would "
-            f"then do best with the sun on the pole's side of this site (latitude {latitude:g}°). Either 0 "
-            f"lies opposite, or it was laid out for the other hemisphere. {remedy}"
+            f"its range suggests azimuth 0 at {'the ' if zero == 'equator' else ''}{zero}, but the field "
+            f"would then do best with the sun on the pole's side of this site (latitude {latitude:g}°). "
+            f"Either 0 lies opposite, or it was laid out for the other hemisphere. {remedy}"
         )
     return zero
 

@@ -60,7 +60,8 @@ class WallReceiver(OnceThroughBase):
         wall, approach = self._balance()
         if approach > 1 and self.inlet.m_flow and wall > self.inlet.T + 1:
             self.warn(
-                "at this low flow the arithmetic mean heats the particles beyond the wall. Set mean to logarithmic"
+                "at this low flow the arithmetic mean heats the particles beyond the wall. "
+                "Set mean to logarithmic"
             )
         heat = self.inlet.m_flow * self.cp * approach * (wall - self.inlet.T)
         self.book_passage(duration, heat, self.light - max(heat, 0.0))

@@ -1,37 +1,31 @@
-import math
-
 import numpy as np
 
-from cosimmer_fmus.physics.periodic import just_after
 from cosimmer_fmus.solar.weather_base import WeatherBase
 
 
 class Weather(WeatherBase):
-    """Sun and air through a typical year, in straight lines between a weather file's records.
+    """Sun and air through a typical year, on smooth curves through a weather file's records.
 
-    That keeps the year's sum of irradiance. The sun's position is that of the instant.
+    The curves are monotone cubics (Fritsch and Butland, 1984), which never overshoot a record and keep the
+    year's sum of irradiance. The sun's position is that of the instant.
     """
 
     def start(self, time: float) -> None:
         year = self.load()
         self._first, self._interval = year.first, year.interval
-        self._samples = np.column_stack([year.dni, year.dhi, year.temperature]).tolist()
-        light = year.dni + year.dhi
-        bends = np.flatnonzero(light + np.roll(light, 1) + np.roll(light, -1) > 0)
-        following = np.r_[bends, bends[:1] + len(light), math.inf]
-        self._next_bend = following[np.searchsorted(bends, np.arange(len(light)), side="right")].tolist()
+        values = np.column_stack([year.dni, year.dhi, year.temperature])
+        rise = np.roll(values, -1, axis=0) - values
+        before = np.roll(rise, 1, axis=0)
+        slope = np.divide(2 * before * rise, before + rise, out=np.zeros_like(rise), where=before * rise > 0)
+        after = np.roll(slope, -1, axis=0)
+        self._cubics = np.stack(
+            [values, slope, 3 * rise - 2 * slope - after, slope + after - 2 * rise], axis=2
+        )
 
     def update(self, time: float) -> None:
         whole, part = divmod((time - self._first) / self._interval, 1.0)
-        count = len(self._samples)
-        dni, dhi, air = self._samples[int(whole) % count]
-        next_dni, next_dhi, next_air = self._samples[int(whole + 1) % count]
-        self.sun.dni = dni + part * (next_dni - dni)
-        self.sun.dhi = dhi + part * (next_dhi - dhi)
-        self.T_air = air + part * (next_air - air)
+        self.sun.dni, self.sun.dhi, self.T_air = [
+            max(a + part * (b + part * (c + part * d)), 0.0)
+            for a, b, c, d in self._cubics[int(whole) % len(self._cubics)].tolist()
+        ]
         self.place_sun(time)
-
-    def next_event(self, time: float) -> float:
-        count = len(self._samples)
-        years, index = divmod(math.floor((just_after(time) - self._first) / self._interval), count)
-        return self._first + (years * count + self._next_bend[index]) * self._interval

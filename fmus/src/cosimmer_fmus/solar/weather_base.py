@@ -23,9 +23,10 @@ class WeatherBase(Component):
     longitude = Derived("deg", doc="East of Greenwich")
 
     sun = Port(
-        # Followers read the angles at the end of a step, so their curves and the wrap need not shorten it.
+        # Followers read the angles at the end of a step, so the azimuth's wrap need not shorten it.
+        # The elevation keeps a step from passing over a whole day.
         azimuth=Output("deg", nominal=1e7, doc="Clockwise from north"),
-        elevation=Output("deg", nominal=1e7, doc="Above the horizon, without refraction"),
+        elevation=Output("deg", nominal=900.0, doc="Above the horizon, without refraction"),
         dni=Output("W/m2", nominal=1000.0, doc="Direct normal irradiance"),
         dhi=Output("W/m2", nominal=1000.0, doc="Diffuse horizontal irradiance"),
     )
@@ -69,7 +70,7 @@ class WeatherBase(Component):
 
 @cache
 def _ephemeris() -> tuple[list[float], list[float]]:
-    """Declination in degrees and the equation of time in minutes, at each midnight UTC of a mid-cycle year."""
+    """Declination in degrees and the equation of time in minutes, at each midnight UTC of 2022."""
     import pandas as pd
     from pvlib.solarposition import spa_python
 

@@ -154,7 +154,7 @@ def _read_tmy2(path: Path, text: str) -> _Records:
 
 
 def _read_mos(path: Path, text: str) -> _Records:
-    """The Buildings library's conversion of an EPW file: its first row is a copy, and the last hour is gone."""
+    """Converted from EPW for the Buildings library: the first row is a copy, and the last hour is gone."""
     location = re.search(r"^#LOCATION,.*", text, re.MULTILINE)
     if location is None:
         raise ComponentError("a Modelica weather table needs its '#LOCATION,…' line, which gives the site")

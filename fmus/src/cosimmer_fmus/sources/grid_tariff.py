@@ -42,9 +42,9 @@ def _read_shape(file: str) -> list[float]:
     heading = [row for row in rows[:10] if not any(mark.isdigit() for mark in row.cells[-1][:2])]
     rows = rows[len(heading) :]
     width = max((len(row.cells) for row in rows), default=1)
-    if width == 2 and all(row.cells[-1].lstrip("-").isdigit() for row in rows) and ";" not in text:
-        if len({row.cells[0] for row in rows}) < len(rows) / 2:
-            raise ComponentError("its commas may be decimal marks. Write the numbers with a point")
+    in_two_parts = width == 2 and all(row.cells[-1].isdigit() for row in rows) and ";" not in text
+    if in_two_parts and len({row.cells[0] for row in rows}) < len(rows) / 2:
+        raise ComponentError("its commas may be decimal marks. Write the numbers with a point")
     values = without_leap_day([row.number(width - 1) for row in rows])
     if values is None:
         raise ComponentError(

@@ -59,7 +59,7 @@ def read_text(path: str | Path) -> str:
 
 
 def split_rows(text: str, separator: str | None = None) -> list[Row]:
-    """Rows without comments and trailing empty cells. Beside any other separator a comma is a decimal mark."""
+    """Without comments and trailing empty cells. Beside another separator, a comma is a decimal mark."""
     lines = [
         (number, line)
         for number, whole in enumerate(text.split("\n"), 1)
