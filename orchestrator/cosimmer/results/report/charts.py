@@ -3,8 +3,8 @@
 import base64
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,6 @@ from cosimmer.results.report.thinning import thin
 Trace = dict[str, Any]
 """As in plotly.js's reference. Values may be numpy arrays."""
 
-_TIME_UNITS = (("d", 86400.0, 5), ("h", 3600.0, 5), ("min", 60.0, 10))
-
 
 def line(label: str, x: ArrayLike, y: ArrayLike, points: int = 4000, **attributes: Any) -> Trace:
     """A line thinned to about `points` without losing peaks. `attributes` are plotly's."""
@@ -25,11 +23,6 @@ def line(label: str, x: ArrayLike, y: ArrayLike, points: int = 4000, **attribute
     kept = thin(xs, ys, points)
     mode = "markers" if len(kept) == 1 else "lines"
     return {"type": "scatter", "mode": mode, "name": label, "x": xs[kept], "y": ys[kept], **attributes}
-
-
-def time_unit(span: float) -> tuple[str, float]:
-    """The unit that suits a span of seconds, and its length."""
-    return next(((unit, size) for unit, size, least in _TIME_UNITS if span >= least * size), ("s", 1.0))
 
 
 def chart(
@@ -41,45 +34,52 @@ def chart(
     over_time: bool = False,
     wide: bool = False,
     layout: Mapping[str, Any] | None = None,
+    role: str = "",
 ) -> Markup:
     """With `over_time`, x is in seconds and is shown in a unit that suits it.
 
     All text is shown as it is, except under the key `hovertemplate`, which must hold no user's text.
+    `embedded` finds the chart's arguments again by its `role`.
     """
-    if over_time:
-        times = [np.asarray(trace["x"], float) for trace in traces]
-        unit, size = time_unit(max((float(np.ptp(time)) for time in times if len(time)), default=0.0))
-        traces = [trace | {"x": time / size} for trace, time in zip(traces, times, strict=True)]
-        x_label = f"{x_label or 'Time'} ({unit})"
-    settings = dict(layout or {})
-    for axis, label in (("xaxis", x_label), ("yaxis", y_label)):
-        settings[axis] = {"title": {"text": label}, **settings.get(axis, {})}
+    data = {"title": title, "traces": traces, "x_label": x_label, "y_label": y_label}
+    data |= {"over_time": over_time, "wide": wide, "layout": layout or {}}
     return Markup(
         '<figure class="chart{}"><figcaption>{}</figcaption><div class="canvas"></div>{}</figure>'
-    ).format(" wide" if wide else "", title, embed({"traces": traces, "layout": settings}, plotted=True))
+    ).format(" wide" if wide else "", title, embed(data, role))
 
 
-def embed(data: Any, plotted: bool = False) -> Markup:
-    """Data that the page's `read` function turns back into objects and typed arrays."""
-    text = json.dumps(_plain(data, plotted), separators=(",", ":"), allow_nan=False)
-    return Markup('<script type="application/json">{}</script>').format(Markup(text.replace("<", "\\u003c")))
+def embed(data: Any, role: str) -> Markup:
+    """Data for the page's script, in which arrays become typed arrays."""
+    text = json.dumps(_plain(data), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return Markup('<script type="application/json" data-role="{}">{}</script>').format(role, Markup(text))
 
 
-def _plain(value: Any, plotted: bool) -> Any:
-    if isinstance(value, str):
-        # plotly reads a subset of HTML in every label.
-        return escape(value, quote=False) if plotted else value
+def embedded(page: str, role: str) -> list[Any]:
+    """What `embed` put into a page under this role."""
+    texts = re.findall(f'<script type="application/json" data-role="{role}">([^<]*)</script>', page)
+    return [json.loads(text, object_hook=_unpacked) for text in texts]
+
+
+def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _plain(item, plotted and key != "hovertemplate") for key, item in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     if hasattr(value, "__array__"):
         array = np.asarray(value)
         if array.ndim == 1 and array.dtype.kind in "fiub":
             return _packed(array.astype("<f8"))
-        value = list(array) if array.ndim > 1 else array.tolist()
-        return _plain(value, plotted)
-    if isinstance(value, list | tuple):
-        return [_plain(item, plotted) for item in value]
+        if array.dtype.kind == "M":
+            array = np.asarray(np.datetime_as_string(array, "s"))
+        return _plain(list(array) if array.ndim > 1 else array.tolist())
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _unpacked(value: dict[str, Any]) -> Any:
+    for key, dtype in (("float32", "<f4"), ("float64", "<f8")):
+        if isinstance(value.get(key), str):
+            return np.frombuffer(base64.b64decode(value[key]), dtype).astype(float)
+    return value
 
 
 def _packed(values: NDArray[np.float64]) -> dict[str, str]:

@@ -17,9 +17,15 @@ const TEMPLATE = {
 };
 const CONFIG = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]] };
 const DRAWN_AT_ONCE = 20;
+// Unit, its length in seconds, and the fewest of them that an axis should span.
+const TIME_UNITS = [["d", 86400, 5], ["h", 3600, 5], ["min", 60, 10], ["s", 1, 0]];
+
+// plotly reads a subset of HTML in every label.
+const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 function read(holder) {
   return JSON.parse(holder.querySelector("script").textContent, (key, value) => {
+    if (typeof value === "string") return key === "hovertemplate" ? value : asText(value);
     const packed = value?.float32 ?? value?.float64;
     if (typeof packed !== "string") return value;
     const bytes = Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0));
@@ -27,17 +33,29 @@ function read(holder) {
   });
 }
 
-function draw(holder, traces, layout) {
-  const canvas = holder.querySelector(".canvas");
-  return Plotly.react(canvas, traces, { template: TEMPLATE, height: 310, ...layout }, CONFIG);
+function draw(holder, { traces, layout, x_label: xLabel, y_label: yLabel, over_time: overTime }) {
+  if (overTime) {
+    const span = Math.max(0, ...traces.map(({ x }) => Math.abs(x.at(-1) - x[0]) || 0));
+    const [unit, size] = TIME_UNITS.find(([, size, fewest]) => span >= size * fewest);
+    traces = traces.map((trace) => ({ ...trace, x: Float64Array.from(trace.x, (time) => time / size) }));
+    xLabel = `${xLabel || "Time"} (${unit})`;
+  }
+  // `colour` is a place in the palette, for traces that share one.
+  for (const trace of traces.filter((trace) => "colour" in trace)) {
+    const color = COLOURS[trace.colour % COLOURS.length];
+    Object.assign(trace, { line: { ...trace.line, color }, marker: { ...trace.marker, color } });
+  }
+  const axes = {
+    xaxis: { title: { text: xLabel }, ...layout.xaxis },
+    yaxis: { title: { text: yLabel }, ...layout.yaxis },
+  };
+  Plotly.react(holder.querySelector(".canvas"), traces, { template: TEMPLATE, height: 310, ...layout, ...axes }, CONFIG);
 }
 
 function drawCharts() {
   const waiting = new Set(document.querySelectorAll("figure.chart"));
   const show = (figure) => {
-    if (!waiting.delete(figure)) return;
-    const { traces, layout } = read(figure);
-    draw(figure, traces, layout);
+    if (waiting.delete(figure)) draw(figure, read(figure));
   };
   const observer = new IntersectionObserver(
     (entries) => entries.filter((entry) => entry.isIntersecting).forEach((entry) => show(entry.target)),
@@ -51,30 +69,30 @@ function drawCharts() {
 
 // One panel for each unit, above a common time axis.
 function startPicker(picker) {
-  const { signals, times, timeLabel } = read(picker);
+  const { signals, times } = read(picker);
   const boxes = [...picker.querySelectorAll("input[type=checkbox]")];
-  const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
   const redraw = () => {
     const chosen = signals.filter((signal, index) => boxes[index].checked);
     const units = [...new Set(chosen.map((signal) => signal.unit))];
     const layout = { height: Math.max(400, 170 * units.length), showlegend: true, hovermode: "x" };
-    layout.xaxis = { title: { text: timeLabel }, anchor: units.length > 1 ? `y${units.length}` : "y" };
+    layout.xaxis = { anchor: units.length > 1 ? `y${units.length}` : "y" };
     units.forEach((unit, row) => {
       const top = 1 - row / units.length;
       const bottom = row + 1 < units.length ? top - 0.92 / units.length : 0;
-      layout[row ? `yaxis${row + 1}` : "yaxis"] = { title: { text: asText(unit) }, domain: [bottom, top] };
+      layout[row ? `yaxis${row + 1}` : "yaxis"] = { title: { text: unit }, domain: [bottom, top] };
     });
     const traces = chosen.flatMap((signal, index) =>
       signal.lines.map((line) => ({
         x: times[line.time],
         y: line.y,
-        name: asText(line.label),
+        name: signal.name + line.suffix,
         mode: line.y.length > 1 ? "lines" : "markers",
         yaxis: `y${units.indexOf(signal.unit) + 1}`,
-        line: { color: COLOURS[index % COLOURS.length], dash: line.dash, shape: line.held ? "hv" : "linear" },
+        colour: index,
+        line: { dash: line.run ? "dot" : "solid", shape: signal.held ? "hv" : "linear" },
       })),
     );
-    draw(picker, traces, layout);
+    draw(picker, { traces, layout, over_time: true });
   };
   picker.querySelector(".choices").addEventListener("change", redraw);
   picker.querySelector("input[type=search]").addEventListener("input", (event) => {
@@ -84,6 +102,7 @@ function startPicker(picker) {
       label.hidden = !words.every((word) => text.includes(word));
     }
   });
+  picker.querySelector(".choices").scrollTop = picker.querySelector(":checked").parentNode.offsetTop - 70;
   redraw();
 }
 

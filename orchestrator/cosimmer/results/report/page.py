@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 from markupsafe import Markup
 
 import cosimmer
+from cosimmer.results.formats import replacing
 
 Tone = Literal["good", "warning", "bad", "plain"]
 
@@ -21,6 +22,10 @@ _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inl
 class Section(NamedTuple):
     title: str
     body: Markup
+
+
+class Number(str):
+    """A number that is already formatted, which a table aligns like any other."""
 
 
 def number(value: float) -> str:
@@ -51,6 +56,11 @@ def badge(text: str, tone: Tone) -> Markup:
     return Markup('<span class="badge {}">{}</span>').format(tone, text)
 
 
+def literal(text: str) -> Markup:
+    """A name as a user would type it."""
+    return Markup("<code>{}</code>").format(text)
+
+
 def code(text: str) -> Markup:
     return Markup("<pre>{}</pre>").format(text)
 
@@ -77,7 +87,9 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Markup:
     body = [list(row) for row in rows]
     if not body:
         return Markup()
-    numeric = [any(_is_number(row[column]) for row in body) for column in range(len(header))]
+    numeric = [
+        any(_is_number(row[i]) or isinstance(row[i], Number) for row in body) for i in range(len(header))
+    ]
 
     def line(tag: str, cells: Sequence[object]) -> Markup:
         kinds = (Markup(' class="number"' if right else "") for right in numeric)
@@ -113,16 +125,11 @@ def write_page(path: Path, title: str, sections: Sequence[Section], *, lead: obj
         version=cosimmer.__version__,
     )
     scripts = [_plotly_script(), _FOLDER / "page.js"] if 'class="canvas"' in content else []
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content.encode(errors="replace"))
-            for script in scripts:
-                file.writelines((b"<script>", script.read_bytes(), b"</script>\n"))
-            file.write(b"</body></html>\n")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(content.encode(errors="replace"))
+        for script in scripts:
+            file.writelines((b"<script>", script.read_bytes(), b"</script>\n"))
+        file.write(b"</body></html>\n")
 
 
 def _plotly_script() -> Path:

@@ -1,0 +1,159 @@
+"""A run, thinned to what its report shows. A report holds its digest, so two can be overlaid later."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cosimmer.errors import InputError
+from cosimmer.results import folder as run_folder
+from cosimmer.results.formats import from_spreadsheet_text
+from cosimmer.results.report import picker
+from cosimmer.results.report.charts import embedded
+from cosimmer.results.report.picker import Signal
+from cosimmer.results.report.plots import Chart, plant_plots, step_plot
+from cosimmer.results.sampling import converted
+from cosimmer.results.summary import FORMAT_VERSION as SUMMARY_VERSION
+
+if TYPE_CHECKING:
+    from cosimmer.results.result import Result
+
+FORMAT_VERSION = 1
+_SUMMARY_TABLES = (
+    "figures",
+    "figure_details",
+    "time",
+    "energy",
+    "mass",
+    "steps",
+    "components",
+    "connections",
+)
+_SUMMARY_TABLES += ("units", "settings", "parameters", "economics", "files", "system", "versions")
+
+
+@dataclass
+class Digest:
+    summary: dict[str, Any]
+    signals: list[Signal] = field(default_factory=list)
+    plots: list[Chart] = field(default_factory=list)
+    steps: list[Chart] = field(default_factory=list)
+    parameter_units: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """On what the report leaves out."""
+
+    def details(self) -> dict[str, Any]:
+        """What the page has to hold beside its charts."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "parameter_units": self.parameter_units,
+            "notes": self.notes,
+        }
+
+
+def digest_of(result: "Result") -> Digest:
+    wiring, recording = result._wiring, result._recording
+    digest = Digest(result.summary)
+    # A swapped component's parameters keep the original's units, which its own FMU does not know.
+    digest.parameter_units = {
+        key: variable.unit
+        for instance in wiring.instances
+        if not wiring.system.components[instance.name].replaces
+        for name, variable in instance.model.variables.items()
+        if variable.unit and (key := f"{instance.name}.{name}") in wiring.parameters
+    }
+    if not len(recording):
+        return digest
+    time = recording.column(0)
+    shown = [c for c in wiring.columns if c.shown and c.pin.variable.kind not in ("string", "binary")]
+    signals = (
+        Signal(
+            column.name,
+            column.unit,
+            column.pin.variable.description,
+            not column.pin.variable.continuous,
+            time,
+            converted(column, recording.column(recording.columns[column.pin])),
+        )
+        for column in shown
+    )
+    _keep_signals(digest, signals, len(shown))
+    digest.steps = step_plot(time, result.summary["steps"])
+    if wiring.plant:
+        is_cycle = bool(result._outcome.window_rows)
+        digest.plots, faults = plant_plots(wiring.plant.plots, result.window, is_cycle)
+        digest.notes += faults
+    return digest
+
+
+def _keep_signals(digest: Digest, signals: Iterable[Signal], count: int) -> None:
+    digest.signals = picker.within_budget(signals, count)
+    if count > len(digest.signals):
+        digest.notes.append(
+            f"Only the first {len(digest.signals):,} of {count:,} signals are in this report."
+        )
+
+
+def read_digest(folder: Path) -> Digest:
+    """From a run's report or, where that is gone or unreadable, from its result file."""
+    digest = Digest(_read_summary(folder))
+    try:
+        page = (folder / run_folder.REPORT).read_text("utf-8")
+        [details] = embedded(page, "details")
+        if details["format_version"] == FORMAT_VERSION:
+            signals = [signal for data in embedded(page, "signals") for signal in picker.signals_in(data)]
+            plots, steps = embedded(page, "plot"), embedded(page, "steps")
+            return Digest(digest.summary, signals, plots, steps, details["parameter_units"], details["notes"])
+    except (FileNotFoundError, ValueError, LookupError, TypeError):
+        pass
+    rows = _read_results(folder).select_dtypes(["number", "bool"])
+    time, units = rows.index.to_numpy(float), digest.summary["units"]
+    columns = (
+        Signal(str(name), units.get(name, ""), "", column.dtype.kind != "f", time, column.to_numpy(float))
+        for name, column in rows.items()
+    )
+    _keep_signals(digest, columns, len(rows.columns) if len(rows) else 0)
+    digest.notes.append(
+        f"Drawn from the result file in {folder.resolve().name}, without the plant's own plots and the step "
+        "sizes. Repeat the run to get those."
+    )
+    return digest
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / run_folder.SUMMARY
+    if not path.is_file():
+        raise InputError(f"{folder} is not a run's folder: there is no {run_folder.SUMMARY} in it.")
+    try:
+        summary = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}. Repeat the run.") from error
+    if not isinstance(summary, dict) or not isinstance(summary.get("format_version"), int):
+        raise InputError(f"{path} is not the summary of a run.")
+    if summary["format_version"] > SUMMARY_VERSION:
+        raise InputError(f"{path} is from a newer Cosimmer. Install that to read it.")
+    lacking = [key for key in _SUMMARY_TABLES if not isinstance(summary.get(key), dict)]
+    lacking += [key for key in ("name", "status", "error", "warnings", "cycles") if key not in summary]
+    if lacking:
+        raise InputError(f"{path} is not the summary of a run: it lacks {', '.join(lacking)}.")
+    return summary
+
+
+def _read_results(folder: Path) -> pd.DataFrame:
+    parquet, csv = folder / "results.parquet", folder / "results.csv"
+    path = parquet if parquet.is_file() else csv
+    if not path.is_file():
+        raise InputError(f"{folder} has no readable report, {csv.name} or {parquet.name}. Repeat the run.")
+    try:
+        rows = (
+            pd.read_parquet(path)
+            if path is parquet
+            else pd.read_csv(path).rename(columns=from_spreadsheet_text)
+        )
+        return rows.set_index(rows.pop("time").astype(np.float64))
+    except (ValueError, KeyError) as error:
+        raise InputError(f"{path} is not as a run writes it ({error}). Repeat the run.") from error

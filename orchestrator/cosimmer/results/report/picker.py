@@ -1,0 +1,91 @@
+"""Every signal of a run, for the reader to choose from."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from cosimmer.results.report.charts import embed
+from cosimmer.results.report.page import join
+from cosimmer.results.report.thinning import thin
+from cosimmer.results.window import Array
+
+# Each budget comes to at most 3.2 MB: a thinned signal needs times of its own.
+_WHOLE_VALUES, _THINNED_POINTS = 300_000, 150_000
+_MOST_SIGNALS, _MOST_POINTS = 2000, 20_000
+_CHOSEN_AT_FIRST = 2
+
+
+class Signal(NamedTuple):
+    name: str
+    unit: str
+    doc: str
+    held: bool
+    time: Array
+    values: Array
+
+    @property
+    def varies(self) -> bool:
+        return bool((self.values != self.values[:1]).any())
+
+
+def within_budget(signals: Iterable[Signal], count: int, share: float = 1.0) -> list[Signal]:
+    """Thins them one at a time, so that a long run is never in memory as a whole."""
+    count = min(count, _MOST_SIGNALS)
+    kept, times = [], None
+    for signal in islice(signals, count):
+        times = signal.time if times is None else times
+        rows = len(signal.time)
+        if signal.time is not times or rows > _MOST_POINTS or rows * (count + 1) > _WHOLE_VALUES * share:
+            points = min(_MOST_POINTS, int(_THINNED_POINTS * share / count))
+            chosen = thin(signal.time, signal.values, points if signal.varies else 2)
+            signal = signal._replace(time=signal.time[chosen], values=signal.values[chosen])
+        kept.append(signal)
+    return kept
+
+
+def picker(runs: Mapping[str, Sequence[Signal]], preferred: Sequence[str] = ()) -> Markup:
+    """`runs` are keyed by what follows a signal's name in the legend."""
+    times: dict[int, Array] = {}
+    entries: dict[tuple[str, str], dict[str, Any]] = {}
+    varying = []
+    for run, (suffix, signals) in enumerate(runs.items()):
+        for signal in signals:
+            times.setdefault(id(signal.time), signal.time)
+            described = {"name": signal.name, "unit": signal.unit, "doc": signal.doc, "held": signal.held}
+            entry = entries.setdefault((signal.name, signal.unit), described | {"lines": []})
+            entry["lines"].append({"run": run, "suffix": suffix, "time": id(signal.time), "y": signal.values})
+            varying += [signal.name] if signal.varies else []
+    if not entries:
+        return Markup()
+    places = {key: place for place, key in enumerate(times)}
+    for entry in entries.values():
+        for line in entry["lines"]:
+            line["time"] = places[line["time"]]
+    ranked = [*(name for name in preferred if name in varying), *varying, *(name for name, _ in entries)]
+    chosen = list(dict.fromkeys(ranked))[:_CHOSEN_AT_FIRST]
+    choice = Markup(
+        '<label title="{}"><input type="checkbox" autocomplete="off"{}>{}<small>{}</small></label>'
+    )
+    choices = (
+        choice.format(entry["doc"], " checked" if name in chosen else "", name, unit)
+        for (name, unit), entry in entries.items()
+    )
+    return Markup(
+        '<div class="picker"><div>'
+        '<input type="search" placeholder="Find a signal" aria-label="Find a signal">'
+        '<div class="choices">{}</div></div><div class="canvas"></div>{}</div>'
+    ).format(
+        join(choices), embed({"signals": list(entries.values()), "times": list(times.values())}, "signals")
+    )
+
+
+def signals_in(data: Mapping[str, Any]) -> list[Signal]:
+    """From what `picker` embedded for one run."""
+    return [
+        Signal(s["name"], s["unit"], s["doc"], s["held"], data["times"][line["time"]], np.asarray(line["y"]))
+        for s in data["signals"]
+        for line in s["lines"]
+    ]

@@ -1,0 +1,205 @@
+"""The report of one run."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from markupsafe import Markup
+
+from cosimmer.results.report import page
+from cosimmer.results.report.charts import chart, embed
+from cosimmer.results.report.diagram import diagram
+from cosimmer.results.report.digest import Digest
+from cosimmer.results.report.page import folded, grid, literal, notice, number, paragraph, section, table
+from cosimmer.results.report.picker import picker
+from cosimmer.results.report.plots import general_plots
+
+Summary = Mapping[str, Any]
+
+_HEADLINE_FIGURES, _MOST_BARS, _MOST_ROWS = 4, 12, 1000
+_DURATIONS = (("days", 86400, 2), ("h", 3600, 2), ("min", 60, 10), ("s", 1, 0))
+_BOOK_UNITS = {
+    "energy": (("GWh", 3.6e12), ("MWh", 3.6e9), ("kWh", 3.6e6), ("J", 1.0)),
+    "mass": (("t", 1e3), ("kg", 1.0)),
+}
+_STEP_CONTROL = {
+    "rollback": "Error-controlled, to a tolerance of {tolerance:g}",
+    "predictive": "Controlled without rollback, to a tolerance of {tolerance:g}",
+    "fixed": "Fixed",
+}
+
+
+def write_run_page(run: Digest, path: Path) -> None:
+    summary = run.summary
+    sources = list(summary["connections"].values())
+    plots = [chart(**plot, role="plot") for plot in run.plots]
+    plots = plots or [chart(**plot) for plot in general_plots(run.signals, set(sources))]
+    sections = [
+        section("Warnings", *map(notice, summary["warnings"])),
+        section("Figures", *_figures(summary)),
+        section("Plots", grid(*plots), *(notice(note, "plain") for note in run.notes)),
+        section("System", *_system(run)),
+        section("Signals", picker({"": run.signals}, sources)),
+        section("Energy balance", *_balance(summary, "energy")),
+        section("Mass balance", *_balance(summary, "mass")),
+        section("Steps and time", *_steps(run)),
+        section("Ten times tighter", *_verification(summary)),
+        section("Repeat this run", *_repetition(summary), embed(run.details(), "details")),
+    ]
+    lead = paragraph(summary["system"].get("description")) + paragraph(outcome(summary)) + failure(summary)
+    page.write_page(path, title(summary), sections, lead=lead)
+
+
+def title(summary: Summary) -> str:
+    return summary["system"].get("title") or summary["name"] or "Simulation"
+
+
+def outcome(summary: Summary) -> Markup:
+    ok, cycles, time = summary["status"] == "ok", summary["cycles"], summary["time"]
+    text = f"Simulated {_duration(time['end'] - time['start'])}."
+    if cycles and cycles["count"]:
+        state = "to cyclic steady state" if cycles["steady"] else "short of cyclic steady state"
+        count = f"{cycles['count']} cycle{'s' * (cycles['count'] > 1)} of {_duration(cycles['period'])}"
+        text = f"Simulated {count}, {state}; figures and balances describe the last."
+    status = page.badge("Finished", "good") if ok else page.badge("Failed", "bad")
+    return Markup("{} {} {}").format(status, literal(summary["name"]), text)
+
+
+def failure(summary: Summary) -> Markup:
+    return notice(summary["error"], "bad") if summary["error"] else Markup()
+
+
+def _duration(seconds: float) -> str:
+    unit, size, _ = next(row for row in _DURATIONS if abs(seconds) >= row[1] * row[2])
+    return f"{number(seconds / size)} {unit}"
+
+
+def described(name: str, doc: str) -> Markup:
+    return Markup("{} {}").format(doc, literal(name)) if doc else literal(name)
+
+
+def _figures(summary: Summary) -> Iterator[Markup]:
+    rows = [(name, value, summary["figure_details"][name]) for name, value in summary["figures"].items()]
+    yield page.cards((value, d["unit"], d["doc"] or name) for name, value, d in rows[:_HEADLINE_FIGURES])
+    if len(rows) > _HEADLINE_FIGURES:
+        cells = [(described(name, d["doc"]), value, d["unit"]) for name, value, d in rows]
+        half = (len(cells) + 1) // 2
+        yield grid(table(("", "", ""), cells[:half]), table(("", "", ""), cells[half:]))
+
+
+def _listing(name: str, header: tuple[str, ...], rows: list[Any]) -> Markup:
+    rest = paragraph("The rest are in summary.json." if len(rows) > _MOST_ROWS else "")
+    return folded(f"{name} ({len(rows):,})", table(header, rows[:_MOST_ROWS]), rest) if rows else Markup()
+
+
+def exact(value: Any) -> Any:
+    """A value that was given, and so must not be rounded."""
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return f"{value:.12g}" if is_number else value
+
+
+def _system(run: Digest) -> Iterator[Markup]:
+    summary = run.summary
+    components = summary["components"]
+    yield diagram({name: part["model"] for name, part in components.items()}, summary["connections"])
+    rows = [
+        (name, c["file"], f"{c['interface']} {c['fmi_version']}", c["tool"], literal(c["checksum"][:12]))
+        for name, c in components.items()
+    ]
+    yield _listing("Components", ("Name", "File", "Interface", "Made with", "SHA-256 begins"), rows)
+    yield _listing("Connections", ("Input", "Source"), list(summary["connections"].items()))
+    values = [(name, exact(v), run.parameter_units.get(name)) for name, v in summary["parameters"].items()]
+    yield _listing("Parameters", ("Name", "Value", "Unit"), values)
+    yield _listing("Economics", ("Name", "Value"), [(k, exact(v)) for k, v in summary["economics"].items()])
+
+
+def _balance(summary: Summary, quantity: str) -> Iterator[Markup]:
+    balance = summary[quantity]
+    books = balance.get("components")
+    if not books or not all(math.isfinite(v) for book in books.values() for v in book.values()):
+        return
+    largest = max(abs(amount) for book in books.values() for amount in book.values())
+    units = _BOOK_UNITS[quantity]
+    unit, size = next((row for row in units if largest >= 100 * row[1]), units[-1])
+
+    decimals = max(0, 6 - math.floor(math.log10(largest / size))) if largest else 0
+
+    def amount(value: float) -> page.Number:
+        return page.Number(f"{value / size:z,.{decimals}f}")
+
+    if balance["coupling_error"] is None:
+        yield paragraph("No connection has books at both ends, so the coupling's own error is not known.")
+    else:
+        share = Markup("<b>{} %</b>").format(f"{100 * balance['coupling_error']:.2g}")
+        through = f"{number(balance['throughput'] / size)} {unit}"
+        yield paragraph(Markup("The coupling lost or made {} of a throughput of {}.").format(share, through))
+    header = ("Component", *(f"{word} ({unit})" for word in ("In", "Out", "Lost", "Gained")))
+    rows = [(name, *(amount(b[key]) for key in ("in", "out", "lost", "stored"))) for name, b in books.items()]
+    made = [
+        (name.replace(" - ", " – "), amount(made)) for name, made in balance["made_by_connection"].items()
+    ]
+    yield grid(table(header, rows[:_MOST_ROWS]), table(("Connection", f"Made ({unit})"), made[:_MOST_ROWS]))
+
+
+def step_facts(summary: Summary) -> dict[str, Any]:
+    steps = summary["steps"]
+    if not steps:
+        return {}
+    return {
+        "Step control": _STEP_CONTROL[steps["control"]].format(**summary["settings"]),
+        "Accepted steps": f"{steps['accepted']:,}",
+        "Rejected steps": f"{steps['rejected']:,}",
+        "Events": f"{steps['events']:,}",
+        "Algebraic loops": "; ".join(", ".join(loop) for loop in steps["loops"]) or "None",
+        "Time spent stepping": f"{summary['time']['stepping_seconds']:.3g} s",
+    }
+
+
+def _steps(run: Digest) -> Iterator[Markup]:
+    summary = run.summary
+    shares = {name: c["time_share"] for name, c in summary["components"].items() if c["time_share"]}
+    slowest = sorted(shares, key=shares.__getitem__, reverse=True)[:_MOST_BARS]
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "y": slowest,
+        "x": [100 * shares[name] for name in slowest],
+        "text": [f"{summary['components'][name]['steps']:,} calls" for name in slowest],
+        "hovertemplate": "%{x:.1f} %<extra></extra>",
+    }
+    # Bars keep their thickness however few there are.
+    axis = {"type": "category", "range": [max(len(slowest), 6) - 0.5, -0.5], "ticksuffix": " "}
+    cost = chart("Time by component", [bars], x_label="% of the stepping time", layout={"yaxis": axis})
+    yield grid(*(chart(**plot, role="steps") for plot in run.steps), cost if slowest else "")
+    limits = summary["steps"].get("limited_by", {})
+    yield grid(
+        table(("", ""), step_facts(summary).items()),
+        table(("Signal that limited the step", "Steps"), limits.items()),
+    )
+
+
+def _verification(summary: Summary) -> Iterator[Markup]:
+    if verification := summary.get("verification"):
+        figures = [
+            (name, f["value"], f["tighter"], f["moved"]) for name, f in verification["figures"].items()
+        ]
+        signals = islice(verification["signals"].items(), max(len(figures), _MOST_BARS))
+        yield paragraph("How far the results moved when the run was repeated ten times tighter.")
+        yield grid(
+            table(("Figure", "This run", "Tighter", "Moved (relative)"), figures),
+            table(("Signal", "Moved (relative)"), signals),
+        )
+
+
+def _repetition(summary: Summary) -> Iterator[Markup]:
+    yield paragraph("In the run's folder, with the same FMUs and tables where they were:")
+    yield page.code("cosimmer run summary.json -o repeat")
+    advice = Markup("Without the folder, save this as {} and run that.").format(literal("system.toml"))
+    yield folded("System file", paragraph(advice), page.code(tomli_w.dumps(summary["system"])))
+    settings = [(name, exact(value)) for name, value in summary["settings"].items() if value is not None]
+    yield _listing("Settings", ("Name", "Value"), settings)
+    yield _listing("Data files", ("Parameter", "SHA-256"), list(summary["files"].items()))
+    yield paragraph(", ".join(f"{name} {version}" for name, version in summary["versions"].items()))
