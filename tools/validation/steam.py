@@ -100,6 +100,10 @@ def vessel_targets() -> Iterator[Target]:
     yield independent(case, "steam, kg", 633.1, full(4.2).content - vessel.empty_mass, 6.3)
     yield independent(case, "water, kg", 150.9, vessel.empty_mass - vessel.content, 1.5)
 
+    cold = started(makeup_subcooling=vessel.T - 378.15).makeup.h
+    steam = (vessel.energy.delivered - (full(4.2).content - vessel.content) * cold) / (3311.5e3 - cold)
+    yield independent(case, "steam with 105 °C water, kg", 640.5, steam, 6.4)
+
     case = "Next cycle without make-up"
     yield independent(case, "steam in, kg", 596.3, exchange_until(vessel, 54e5))
     yield independent(case, "charged level", 0.840, vessel.level, 0.003)
@@ -182,7 +186,7 @@ def dynamic_targets(volume: float) -> Iterator[Target]:
     yield Target(
         f"Table 3, {volume} m³", "profit, k€/a", profit, ours, 0.06 * profit, "calibrated", FITTED_WEEK
     )
-    note = "the paper has about 200; the count depends on the synthetic trickles"
+    note = "any of 180 to 340, as the count depends on the synthetic trickles; the paper has about 200"
     yield Target(case, "discharges", 260, figures["discharges"], 80, "calibrated", note)
     yield Target(
         case, "overshoot, bar", 0, max(figures["highest_pressure_bar"] - DESIGNS[volume][0], 0), 0, "exact"
@@ -197,10 +201,9 @@ def dynamic_targets(volume: float) -> Iterator[Target]:
     note = "sets the stage's efficiency"
     h_extraction = window.mean("hp_turbine.outlet.h") / 1e3
     yield Target("Extraction", "enthalpy, kJ/kg", 2924.4, h_extraction, 2.9, "calibrated", note)
-    gain = (
-        window.integral("lp_turbine.power") / window.integral("header.outlet.m_flow") / costs.JOULES_PER_KWH
+    yield Target(
+        "Low-pressure stage", "gain, kWh/kg", 0.1284, gain_per_kilogram(window), 0.0002, "calibrated", note
     )
-    yield Target("Low-pressure stage", "gain, kWh/kg", 0.1284, gain, 0.0002, "calibrated", note)
 
 
 def closure(window: Any) -> Iterator[float]:
@@ -213,10 +216,32 @@ def closure(window: Any) -> Iterator[float]:
         yield 1 - sum(window.change(f"{name}.{books}.{entry}") for name, entry in places) / offered
 
 
+def what_if_targets() -> Iterator[Target]:
+    values = {"accumulator.makeup_flow": 0, "accumulator.initial_charge": 1}
+    level = cosimmer.run("steam", stop="24 h", set=values).window.minimum("accumulator.level")
+    note = "anything below 0.05; a full start is inferred, as from empty this takes 28 h"
+    yield Target("24 h without make-up", "level", 0, level, 0.05, "independent", note)
+    # The paper's stated efficiency gives neither its extraction enthalpy nor its gain.
+    for stage, quantity, value in (
+        ("hp", "extraction enthalpy, kJ/kg", 2874.1),
+        ("lp", "gain, kWh/kg", 0.1844),
+    ):
+        window = cosimmer.run("steam", stop=1, set={f"{stage}_turbine.efficiency": 0.87}).window
+        ours = window.mean("hp_turbine.outlet.h") / 1e3 if stage == "hp" else gain_per_kilogram(window)
+        yield Target("Efficiency 0.87", quantity, value, ours, 0.001 * value, "independent")
+
+
+def gain_per_kilogram(window: Any) -> float:
+    return (
+        window.integral("lp_turbine.power") / window.integral("header.outlet.m_flow") / costs.JOULES_PER_KWH
+    )
+
+
 def targets() -> Iterator[Target]:
     yield from property_targets()
     yield from vessel_targets()
     yield from cost_targets()
     yield from sizing_targets()
+    yield from what_if_targets()
     for volume in DESIGNS:
         yield from dynamic_targets(volume)

@@ -9,7 +9,7 @@ from cosimmer.plants import Curve, Plant, Plot
 from cosimmer.results.window import Window
 from cosimmer_plants.steam.figures import CHARGE, DISCHARGE, FIGURES, MAKEUP, added_power
 
-_CLOSE_UP = 1800.0  # s on each side of the largest burst
+_CLOSE_UP = 1200.0  # s on each side of the largest burst
 
 
 def _reference_train(parameters: Mapping[str, Any]) -> dict[str, Any]:

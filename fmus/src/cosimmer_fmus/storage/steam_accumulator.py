@@ -39,7 +39,7 @@ class SteamAccumulator(Component):
 
     dU/dt = m_in h_in + m_makeup h_makeup - m_out h_vapour(p) - Q_wall. The cylinder's ends are adiabatic.
     Superheated steam goes in and saturated steam comes out, so each cycle loses water. While `refill`
-    is on, saturated water at `p_min` restores the mass of the empty state.
+    is on, make-up water restores the mass of the empty state.
     """
 
     follows_ramps = True
@@ -54,6 +54,7 @@ class SteamAccumulator(Component):
     )
     initial_charge = Parameter(0.0, "1", at_least=0, at_most=1, doc="Start pressure: 0 `p_min`, 1 `p_max`")
     makeup_flow = Parameter(2.0, "kg/s", at_least=0, doc="Of the make-up pump; 0 for none")
+    makeup_subcooling = Parameter(0.0, "K", at_least=0, difference=True, doc="Below saturation at `p_min`")
     wall_thickness = Parameter(0.05, "m", above=0, doc="Of the pressure wall")
     plate_thickness = Parameter(0.002, "m", at_least=0, doc="Of the outer plate")
     steel_density = Parameter(7800.0, "kg/m3", above=0, doc="Of wall and plate")
@@ -85,7 +86,7 @@ class SteamAccumulator(Component):
     )
     makeup = Port(
         m_flow=Output("kg/s", depends_on="refill", discrete=True, nominal=3.0, doc="Make-up water drawn"),
-        h=Output("J/kg", nominal=3e6, doc="Of saturated water at `p_min`"),
+        h=Output("J/kg", nominal=3e6, doc="Of the make-up water"),
     )
     T = Output("K", nominal=500.0, doc="Of water and steam")
     level = Output("1", nominal=1.0, doc="Liquid share of the volume")
@@ -104,6 +105,9 @@ class SteamAccumulator(Component):
         self.diameter = (4 * self.volume / (math.pi * self.slenderness)) ** (1 / 3)
         self.length = self.slenderness * self.diameter
         self.h_makeup, h_empty = water.saturated_enthalpies(self.p_min)
+        if self.makeup_subcooling:
+            T_makeup = water.saturation_temperature(self.p_min) - self.makeup_subcooling
+            self.h_makeup = water.enthalpy(self.p_min, T_makeup)
         self.capacity = self.volume * steam_yield(self.p_max, self.p_min, self.full_level) * h_empty
         self.empty_mass = self._design_mass(self.p_min)
         if not _DRY < level_at_density(self.p_min, self.empty_mass / self.volume) < _FLOODED:
