@@ -150,11 +150,12 @@ class Binding:
                 self.warnings.append(f"{name}.{key} no longer means what it did before the swap: {why}")
         return face
 
-    def _read_face(self, name: str, component: Component, stop: float) -> Face:
+    def _read_face(self, name: str, component: Component, stop: float | None) -> Face:
+        """Without a `stop`, it is an original that was swapped out and need not be able to run."""
         if bool(component.fmu) == bool(component.table):
             raise InputError("give either `fmu` or `table`.")
         if component.fmu:
-            model = self._models.fmu(component)
+            model = self._models.fmu(component, to_run=stop is not None)
         else:
             renaming = {key: match.name for key, match in component.mapping.items()}
             uses = {renaming.get(key, key): kind for key, kind in self._uses.get(name, {}).items()}
@@ -167,7 +168,7 @@ class Binding:
         original = None
         if component.replaces:
             try:
-                original = self._read_face(name, component.replaces, self.settings.start)
+                original = self._read_face(name, component.replaces, None)
             except InputError as error:
                 self.unreadable_originals[name] = error
                 self.warnings.append(

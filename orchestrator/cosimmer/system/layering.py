@@ -63,10 +63,10 @@ def _within(name: str, ports: Mapping[str, Any]) -> bool:
 
 
 def _run_with(base: Run, change: Run, faults: list[str]) -> Run:
-    stated = {key: value for key, value in change if value is not None}
-    if "step" in stated and "tolerance" in stated:
+    stated = {key: getattr(change, key) for key in change.model_fields_set}
+    if change.step and change.tolerance:
         faults.append("give either `step`, for fixed steps, or `tolerance`, for error-controlled ones.")
-    if "step" in stated or "tolerance" in stated:
+    if change.step or change.tolerance:
         stated = {"step": None, "tolerance": None} | stated
     return base.changed(**stated)
 

@@ -17,7 +17,7 @@ from cosimmer.system.faults import describe, place
 from cosimmer.system.files import missing, read_bytes, read_toml, resolve
 from cosimmer.system.layering import is_connected, overlay, with_absolute_paths
 from cosimmer.system.model import Component, Layer, System
-from cosimmer.system.sources import names_a_table
+from cosimmer.system.sources import exporter, names_a_table
 
 SystemSource = str | os.PathLike[str] | System
 _KINDS = "a bundled plant, a .toml, .ssp or .ssd file, OspSystemStructure.xml or one .fmu"
@@ -96,6 +96,8 @@ class _Loader:
         """Every component that any file names, usable or not."""
 
     def read(self, source: str | os.PathLike[str], folder: Path, chain: tuple[Path, ...] = ()) -> System:
+        if isinstance(source, str) and _is_library_component(source):
+            return System(name=source, components={source: {"fmu": source}})
         name, path = locate(source, folder)
         if path.resolve() in chain:
             raise InputError(f"{chain[-1]} extends {path}, which leads back to it.")
@@ -192,6 +194,10 @@ class _Loader:
                 self.faults.append(f"{label}unknown key '{key}' in [economics].{nearest(key, known)}")
             elif fault := _unlike(value, known[key]):
                 self.faults.append(f"{label}economics.{key}: {fault}")
+
+
+def _is_library_component(name: str) -> bool:
+    return name.isidentifier() and name not in variants() and name in exporter().library()
 
 
 def _tables_in(path: Path) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -21,16 +22,22 @@ def read_xml(path: Path, root_tag: str) -> Element:
     refusal = InputError(f"{path} declares XML entities, which are refused as they can read other files.")
     if b"<!ENTITY" in content.replace(b"\0", b""):  # the nulls are UTF-16's
         raise refusal
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True)
-    try:
+    # Working files use prefixes that they never declare. No other damage is passed over.
+    parser = etree.XMLParser(
+        resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True, recover=True
+    )
+    root = None
+    with suppress(etree.XMLSyntaxError):
         root = etree.fromstring(content.lstrip(b" \t\r\n"), parser, base_url=path.name)
-    except etree.XMLSyntaxError as error:
-        raise InputError(f"{path} is not well-formed XML: {error.msg}.") from None
+    errors = [one for one in parser.error_log.filter_from_errors() if one.domain_name != "NAMESPACE"]
+    if errors or root is None:
+        cause = f"line {errors[0].line}: {errors[0].message.strip()}" if errors else "it is empty"
+        raise InputError(f"{path} is not well-formed XML: {cause}.")
     declared = root.getroottree().docinfo.internalDTD
     if declared is not None and declared.entities():
         raise refusal
     for element in root.iter(etree.Element):
-        element.tag = element.tag.rpartition("}")[2]
+        element.tag = re.split("[}:]", element.tag)[-1]
     if root.tag != root_tag:
         raise InputError(f"{path} starts with <{root.tag}>, where <{root_tag}> was expected.")
     return root

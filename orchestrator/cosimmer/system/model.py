@@ -74,7 +74,7 @@ def _version(version: int) -> int:
     return version
 
 
-def _flattened(*markers: str, arrays: bool = False) -> BeforeValidator:
+def _flattened(marker: str = "", *, arrays: bool = False) -> BeforeValidator:
     """TOML reads `inlet.T = 300` as nested tables, where the name `inlet.T` was meant."""
 
     def flatten(table: Any, prefix: str = "") -> Any:
@@ -82,7 +82,9 @@ def _flattened(*markers: str, arrays: bool = False) -> BeforeValidator:
             return table
         flat = {}
         for key, value in table.items():
-            if isinstance(value, Mapping) and value and not any(marker in value for marker in markers):
+            # Under a name that is already whole, a table is an entry, even with its marker misspelt.
+            is_whole = bool(marker) and "." in str(key)
+            if isinstance(value, Mapping) and value and marker not in value and not is_whole:
                 flat |= flatten(value, f"{prefix}{key}.")
             else:
                 flat |= elements(f"{prefix}{key}", value) if arrays else {f"{prefix}{key}": value}
@@ -227,6 +229,14 @@ class Run(Part):
     threads: Annotated[int, Field(ge=1)] | None = None
     timeout: Duration | None = None
     signals: Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_texts)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_is_default(cls, given: Any) -> Any:
+        """How a file drops an inherited setting."""
+        if not isinstance(given, Mapping):
+            return given
+        return {key: None if isinstance(value, str) and not value else value for key, value in given.items()}
 
 
 class FigureRule(Part):

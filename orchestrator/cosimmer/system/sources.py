@@ -78,19 +78,20 @@ class Models:
         self._progress = progress
         self._known: dict[object, Any] = {}
 
-    def fmu(self, component: Component) -> Model:
+    def fmu(self, component: Component, *, to_run: bool = True) -> Model:
         from cosimmer.fmi.description import read_model
 
         source, prefer = component.source, component.interface
         if names_a_table(source):
             raise InputError(f"{short_name(component)} is not an FMU. A table is given as `table = …`.")
-        path = self._once(source, component, lambda: fmu_file(source))
-        model = self._once((source, prefer), component, lambda: read_model(path, prefer=prefer))
+        self._announce(source, component)
+        path = self._once(source, lambda: fmu_file(source))
+        model = self._once((source, prefer, to_run), lambda: read_model(path, prefer=prefer, to_run=to_run))
         stated = (component.replaces.parameters if component.replaces else {}) | component.parameters
         if sizes := {name: stated[name] for name in model.sizes if name in stated}:
             if not all(isinstance(size, int | float | str) for size in sizes.values()):
                 raise InputError(f"array sizes ({', '.join(sizes)}) must be given as numbers.")
-            return read_model(path, prefer=prefer, values=sizes)
+            return read_model(path, prefer=prefer, values=sizes, to_run=to_run)
         return model
 
     def table(
@@ -101,14 +102,15 @@ class Models:
 
         source, options = component.source, component.options
         key = repr((source, options, start, stop, uses))
-        return self._once(
-            key, component, lambda: read_table_model(_existing(source), options, start, stop, uses)
-        )
+        self._announce(key, component)
+        return self._once(key, lambda: read_table_model(_existing(source), options, start, stop, uses))
 
-    def _once(self, key: object, component: Component, make: Callable[[], Any]) -> Any:
+    def _announce(self, key: object, component: Component) -> None:
+        if self._progress and key not in self._known:
+            self._progress(f"Preparing {short_name(component)}", None)
+
+    def _once(self, key: object, make: Callable[[], Any]) -> Any:
         if key not in self._known:
-            if self._progress:
-                self._progress(f"Preparing {short_name(component)}", None)
             try:
                 self._known[key] = make()
             except InputError as error:

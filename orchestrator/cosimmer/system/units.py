@@ -128,12 +128,18 @@ def conversion(
 
 
 def _measure_or(unit: str, defined: Mapping[str, Measure]) -> Measure:
+    """A familiar name outweighs its definition, which tools leave incomplete, unless dimensions differ."""
+    definition = None if unit in _COMMON else defined.get(unit)
     try:
-        return measure(unit)
+        named = measure(unit)
     except UnitsError:
-        if unit not in defined:
+        if definition is None:
             raise
-        return defined[unit]
+        return definition
+    if definition and definition.powers and named.powers.keys() <= set(BASE_UNITS.values()):
+        is_other = (named.powers | {"radian": 0}) != (definition.powers | {"radian": 0})
+        return definition if is_other else named
+    return named
 
 
 def from_base_units(exponents: Mapping[str, float], factor: float, offset: float) -> Measure:

@@ -1,0 +1,107 @@
+import json
+import sys
+from pathlib import Path
+
+import pytest
+
+from cosimmer.cli.app import main
+from tests.system.parts import SYSTEM, extended, links, values, wired, write
+from tests.system.test_binding import PIPE
+
+pytestmark = pytest.mark.usefixtures("here")
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """In this process, which saves the start of an interpreter. Returns all that is printed."""
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["cosimmer", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        printed = "".join(capsys.readouterr())
+        assert stopped.value.code == code, printed
+        return printed
+
+    return run
+
+
+def test_list(command):
+    printed = command("list")
+    assert "casting/baseline" in printed
+    assert "ConcreteStore" in printed
+
+
+@pytest.mark.parametrize("plant", ["casting", "casting/temperature-control", "steam"])
+def test_a_copy_of_a_plant_is_that_plant(command, plant):
+    assert "cosimmer run mine/system.toml" in command("new", plant, "mine")
+    copy, original = wired("mine/system.toml"), wired(plant)
+    assert (copy.parameters, links(copy), copy.figures) == (
+        original.parameters,
+        links(original),
+        original.figures,
+    )
+
+
+def test_new_overwrites_nothing(command):
+    write("mine/system.toml", "precious")
+    assert "left as it is" in command("new", "casting/doors", "mine", code=2)
+    assert [file.read_text() for file in Path("mine").iterdir()] == ["precious"]
+    assert "Did you mean 'casting'" in command("new", "castin", "other", code=2)
+
+
+def test_check_shows_order_and_loops(command):
+    assert "Order: heater -> store -> sensor" in command("check", "base.toml")
+    loop = extended('connections."sensor.u" = { from = "sensor.y", factor = 0.5 }')
+    assert "Algebraic loop, solved in every step: sensor.y" in command("check", loop)
+
+
+def test_check_finds_what_only_an_fmu_knows(command):
+    printed = command("check", "ConcreteStore", "--stop", 1, "--set", "ConcreteStore.tube_pitch=1mm", code=2)
+    assert "must exceed tube_diameter" in printed
+
+
+def test_check_leads_from_a_bare_swap_to_a_mapping(command):
+    swap = "check", "base.toml", "--swap", "store=Vendor.fmu"
+    assert "MISSING, and connected; perhaps theta" in command(*swap, code=2)
+    command(*swap, "--write-mapping", "vendor.toml")
+    assert values(wired("vendor.toml"), "store")["C"] == 2
+    assert "left as it is" in command(*swap, "--write-mapping", "base.toml", code=2)
+    assert Path("base.toml").read_text() == SYSTEM
+
+
+def test_inspect(command):
+    printed = command("inspect", "ConcreteStore")
+    assert all(text in printed for text in ("heat_capacity", "J/K", "> 0", "roll back"))
+    assert "slope." not in command("inspect", "ConcreteStore", "--all")
+    assert "kW" in command("inspect", write("load.csv", "time,P [kW]\n0,1\n1,2\n"))
+    assert "not a zip file" in command("inspect", write("text.fmu", "text"), code=2)
+
+
+def test_build(command):
+    command("build", "ConcreteStore", write("pipe.py", PIPE))
+    assert sorted(file.name for file in Path("fmus").iterdir()) == ["ConcreteStore.fmu", "Pipe.fmu"]
+    printed = command("build", "ConcreteStor", "absent.py", "-o", "other", code=2)
+    assert "Did you mean 'ConcreteStore'" in printed
+    assert "absent.py does not exist" in printed
+    assert not Path("other").exists()
+
+
+def test_export(command):
+    assert "must end in .ssp" in command("export", "base.toml", "base.toml", code=2)
+    command("export", "base.toml", "base.ssp", "--set", "heater.power=5")
+    assert values(wired("base.ssp"), "heater") == {"power": 5}
+
+
+def test_swap_shows_what_changed(command):
+    printed = command("swap", "base.toml", "store=swap.toml", "--set", "store.leak=0.2", "-o", "both")
+    assert next(line for line in printed.splitlines() if line.startswith("end")).split()[1:4] == [
+        "305",
+        "304",
+        "-1",
+    ]
+    assert (
+        json.loads(Path("both/original/summary.json").read_text())["components"]["store"]["model"] == "Store"
+    )
+    assert Path("both/report.html").exists()
+    assert "Nothing is swapped" in command("swap", "base.toml", code=2)
