@@ -1,0 +1,66 @@
+"""Small systems for studies, with figures that are known exactly."""
+
+import os
+import time
+
+from cosimmer import System
+from tests.support.c_fmus import CModel
+
+ISHIGAMI = "sin(a) + 7 * sin(b) * sin(b) + 0.1 * pow(c, 4) * sin(a)"
+BENCH = CModel(
+    "Bench",
+    parameters={"a": 1.0, "b": 2.0, "c": 0.5, "n": 1, "size": 1000.0, "trouble": 0, "pause": 0.0},
+    outputs={
+        "sum": "a + 10 * b",
+        "product": "a * b",
+        "bowl": "(a - 3) * (a - 3) + (b + 1) * (b + 1) + (n - 1) * (n - 1)",
+        "ishigami": ISHIGAMI,
+        "held": "size",
+        "process": "getpid()",
+    },
+    before_step=(
+        "usleep(pause * 1e6 * h);"
+        'if (trouble == 1) FAIL("the pump is dry");'
+        "if (trouble == 2) *(volatile int *) 0 = 0;"
+        "while (trouble == 3) sleep(1);"
+    ),
+    attributes={"size": {"unit": "J", "min": "0"}, "held": {"unit": "J"}},
+    substep=1.0,
+)
+FIGURES = ("sum", "product", "bowl", "ishigami", "held")
+
+
+def bench(model=BENCH, *, process=False, **tables):
+    """`process` adds a figure that tells which process ran the case."""
+    names = (*FIGURES, "process") if process else FIGURES
+    return System(
+        components={"x": {"fmu": str(model.build())}},
+        run={"stop": 1, "step": 1},
+        figures={name: {"final": f"x.{name}"} for name in names},
+        **tables,
+    )
+
+
+def write_bench(folder, model=BENCH):
+    """bench.toml, with its FMU beside it."""
+    (folder / "bench.fmu").write_bytes(model.build().read_bytes())
+    figures = "".join(f'{name} = {{ final = "x.{name}" }}\n' for name in FIGURES)
+    text = f'[run]\nstop = 1\nstep = 1\n[components.x]\nfmu = "bench.fmu"\n[figures]\n{figures}'
+    (folder / "bench.toml").write_text(text)
+    return folder / "bench.toml"
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+
+
+def is_running(process_id):
+    try:
+        os.kill(process_id, 0)
+        with open(f"/proc/{process_id}/stat") as status:  # noqa: PTH123
+            return status.read().rpartition(")")[2].split()[0] != "Z"
+    except (ProcessLookupError, FileNotFoundError):
+        return False
