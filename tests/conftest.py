@@ -1,10 +1,11 @@
-import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests.support.needs import require
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -14,8 +15,7 @@ settings.load_profile("seeded")
 def shared():
     """The folder of public data beside the checkout."""
     folder = Path(__file__).parents[2] / "shared"
-    if not folder.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs the data in ../shared")
+    require(folder.is_dir(), "the data in ../shared")
     return folder
 
 

@@ -5,22 +5,47 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cosimmer.errors import InputError, SimulationError
+    from cosimmer.results.compare.comparing import compare
     from cosimmer.results.result import Result
     from cosimmer.simulation import run
+    from cosimmer.studies.optimizing import optimize
+    from cosimmer.studies.ranking import sensitivity
+    from cosimmer.studies.regression.suite import Suite
+    from cosimmer.studies.study import Study
+    from cosimmer.studies.sweeping import sweep
     from cosimmer.system.loading import load
     from cosimmer.system.model import System
 
 __version__ = "1.0.0"
-__all__ = ["InputError", "Result", "SimulationError", "System", "load", "run"]
+__all__ = [
+    "InputError",
+    "Result",
+    "SimulationError",
+    "Study",
+    "Suite",
+    "System",
+    "compare",
+    "load",
+    "optimize",
+    "run",
+    "sensitivity",
+    "sweep",
+]
 
 # Imported on first use, so that `cosimmer --help` loads no numerical library.
 _HOMES = {
     "InputError": "errors",
     "Result": "results.result",
     "SimulationError": "errors",
+    "Study": "studies.study",
+    "Suite": "studies.regression.suite",
     "System": "system.model",
+    "compare": "results.compare.comparing",
     "load": "system.loading",
+    "optimize": "studies.optimizing",
     "run": "simulation",
+    "sensitivity": "studies.ranking",
+    "sweep": "studies.sweeping",
 }
 
 

@@ -93,7 +93,8 @@ def test_many_instances_of_a_bare_subclass(tmp_path):
 def test_an_exception_is_a_logged_discard_and_never_fatal(tmp_path, capfd):
     fmu = build(
         tmp_path,
-        "class Broken(Component):\n    u = Input(0.0)\n    def step(self, time, duration):\n        raise KeyError('100%s')",
+        "class Broken(Component):\n    u = Input(0.0)\n"
+        "    def step(self, time, duration):\n        raise KeyError('100%s')",
     )
     for _ in range(20):
         with driven(fmu) as instance, pytest.raises(FMICallException) as caught:

@@ -138,11 +138,14 @@ class _Execution:
 
     def _simulate(self) -> None:
         self._enter(phases.SIMULATING)
-        self._last_checkpoint = time.monotonic()
-        if self._settings.period:
-            self._run_cycles(self._settings.period)
-        else:
-            self._run_until(last_time(self._wiring))
+        began = self._last_checkpoint = time.perf_counter()
+        try:
+            if self._settings.period:
+                self._run_cycles(self._settings.period)
+            else:
+                self._run_until(last_time(self._wiring))
+        finally:
+            self._outcome.stepping_seconds = time.perf_counter() - began
         if self._checkpoints.regular and not self._trouble.finished:
             self._save(self._checkpoints.regular)
 
@@ -183,7 +186,6 @@ class _Execution:
             began = time.perf_counter()
             outcome = self._advance(board)
             took = time.perf_counter() - began
-            self._outcome.stepping_seconds += took
             if outcome > tables.PAUSED:
                 self._trouble.handle(outcome)
                 continue
@@ -206,7 +208,7 @@ class _Execution:
             if checkpoints.on_interrupt:
                 self._save(checkpoints.on_interrupt)
             raise SimulationError(f"Interrupted at {self._clock.time:.10g} s.")
-        if checkpoints.regular and time.monotonic() - self._last_checkpoint > _CHECKPOINT_SECONDS:
+        if checkpoints.regular and time.perf_counter() - self._last_checkpoint > _CHECKPOINT_SECONDS:
             self._save(checkpoints.regular)
 
     def _save(self, path: Path) -> None:
@@ -217,7 +219,7 @@ class _Execution:
             "texts": self._texts.all,
         }
         write_checkpoint(path, self._wiring, self._crew, self._layout, self._recording, more)
-        self._last_checkpoint = time.monotonic()
+        self._last_checkpoint = time.perf_counter()
 
     def _account(self) -> None:
         self._outcome.components = component_costs(self._layout)
