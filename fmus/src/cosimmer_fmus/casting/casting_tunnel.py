@@ -3,7 +3,7 @@ import math
 import numpy as np
 
 from cosimmer_fmus import ArrayState, Books, ComponentError, Derived, Input, Output, Parameter, State
-from cosimmer_fmus.casting.layers import enthalpy_at, profile, temperature_at
+from cosimmer_fmus.casting.layers import enthalpy_at, profile
 from cosimmer_fmus.casting.mould_base import MouldBase
 from cosimmer_fmus.casting.tunnel_cells import AIR, POURED, WALL, Cell, advance_tunnel, solve_cells
 from cosimmer_fmus.flow.ports import inflow, inlet_port, outlet_port
@@ -92,7 +92,8 @@ class CastingTunnel(MouldBase):
         self.heat_per_cycle = metal * (self.poured_enthalpy - cold)
         self.exergy_per_cycle = metal * self.exergy_above_ambient(self.T_pour)
         self.substep = self.stable_substep(area, self._convection(self.air_velocity))
-        self.open_cell, self.shut_cell = self._cell(shut=False), self._cell(shut=True)
+        self.open_cell, self.shut_cell = tuple(self._cell(shut=False)), tuple(self._cell(shut=True))
+        self.wall_capacity = Cell(*self.open_cell).wall_capacity
         self.pours = np.linspace(self.first_pour, self.last_pour, self.moulds).tolist()
 
         self.enthalpy = np.full((self.moulds, self.layers), cold)
@@ -120,14 +121,24 @@ class CastingTunnel(MouldBase):
         cell = self.shut_cell if self.doors_shut else self.open_cell
         cells = self.temperatures.copy()
         self.Q_moulds, self.Q_openings, self.Q_air, self.Q_wall = solve_cells(
-            cell, self.melt, self.enthalpy, self.clocks, cells, cells, time, 0.0, 0.0, 0.0, self._released
+            cell,
+            self.plain_melt,
+            self.enthalpy,
+            self.clocks,
+            cells,
+            cells,
+            time,
+            0.0,
+            0.0,
+            0.0,
+            self._released,
         )
         wall = cells[WALL].tolist()
         self.outlet.m_flow = self.inlet.m_flow
         self.outlet.T = wall[0 if self.counter_current else -1]
         self.T_air = cells.item(AIR, -1)
-        self.T_surface, self.T_bottom, self.T_metal = profile(self.melt, self.enthalpy[0])
-        self.energy.stored = cell.wall_capacity * (sum(wall) - len(wall) * ZERO_CELSIUS)
+        self.T_surface, self.T_bottom, self.T_metal = profile(self.plain_melt, self.enthalpy[0])
+        self.energy.stored = self.wall_capacity * (sum(wall) - len(wall) * ZERO_CELSIUS)
 
     def next_event(self, time: float) -> float:
         return self.next_change
@@ -136,7 +147,16 @@ class CastingTunnel(MouldBase):
         cell = self.shut_cell if self.doors_shut else self.open_cell
         count = max(1, math.ceil(duration / self.substep))
         brought, taken, released, lost, solid_at = advance_tunnel(
-            cell, self.melt, self.enthalpy, self.clocks, self.temperatures, time, duration, count, flow, inlet
+            cell,
+            self.plain_melt,
+            self.enthalpy,
+            self.clocks,
+            self.temperatures,
+            time,
+            duration,
+            count,
+            flow,
+            inlet,
         )
         if math.isnan(released):
             raise ComponentError("the heat balance of the wall found no solution")
@@ -153,7 +173,7 @@ class CastingTunnel(MouldBase):
         for mould, pour in enumerate(self.pours):
             if poured[mould] + self.residence_time <= now:
                 poured[mould] = math.nan
-                if temperature_at(self.melt, self.enthalpy[mould, -1]) > self.T_solidus:
+                if self.enthalpy[mould, -1] > enthalpy_at(self.melt, self.T_solidus):
                     self.warn("a mould leaves the tunnel before it is solid; lengthen residence_time")
                     if mould == self.moulds - 1:
                         self.solidification_time = 0.0
@@ -169,7 +189,7 @@ class CastingTunnel(MouldBase):
         nusselt = duct_nusselt(velocity * diameter / _AIR_VISCOSITY, prandtl)
         return max(self.free_convection, nusselt * _AIR_CONDUCTIVITY / diameter)
 
-    def mouth_view_factors(self) -> tuple[float, float]:
+    def _mouth_view_factors(self) -> tuple[float, float]:
         """From the metal and from the wall to the two openings."""
         length = self.length / self.moulds if self.view_factors == "segment" else self.length
         from_metal = 2 * view_factor_corner(self.width, length, self.height)
@@ -190,7 +210,7 @@ class CastingTunnel(MouldBase):
         resistance = 1 / self.free_convection + self.insulation_thickness / self.insulation_conductivity
         surface_view, wall_view = (
             (_VIEW_WHEN_SHUT, _VIEW_WHEN_SHUT) if shut else (mouth, _VIEW_FROM_MIDDLE)
-            for mouth in self.mouth_view_factors()
+            for mouth in self._mouth_view_factors()
         )
         return Cell(
             wall_capacity=length * math.pi / 4 * self.bore**2 * self.density * self.cv,

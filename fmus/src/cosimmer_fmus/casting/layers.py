@@ -3,12 +3,16 @@
 A layer's state is its specific enthalpy, so no latent heat is lost however long a step is.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cosimmer_fmus import compiled
+
+Plain = tuple[Any, ...]
+"""A named tuple's values. Python hands these to compiled code, since numba tells named tuples apart
+by their name alone, and is ten times slower with the second FMU in a process that has the same one."""
 
 
 class Melt(NamedTuple):
@@ -61,9 +65,9 @@ def solid_after(melt: Melt, before: float, after: float) -> float:
 
 
 @compiled
-def profile(melt: Melt, enthalpy: NDArray[np.float64]) -> tuple[float, float, float]:
+def profile(plain_melt: Plain, enthalpy: NDArray[np.float64]) -> tuple[float, float, float]:
     """The temperatures of the surface and the bottom, and the mean."""
-    total = 0.0
+    melt, total = Melt(*plain_melt), 0.0
     for value in enthalpy:
         total += temperature_at(melt, value)
     return temperature_at(melt, enthalpy[0]), temperature_at(melt, enthalpy[-1]), total / len(enthalpy)

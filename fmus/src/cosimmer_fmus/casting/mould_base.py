@@ -45,6 +45,7 @@ class MouldBase(Component):
             self.solid_conductivity * area_over_thickness,
             self.liquid_conductivity * area_over_thickness,
         )
+        self.plain_melt = tuple(self.melt)
         self.poured_enthalpy = enthalpy_at(self.melt, self.T_pour)
         self.solidification_time = 0.0
 

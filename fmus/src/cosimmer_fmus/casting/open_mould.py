@@ -4,7 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosimmer_fmus import ArrayState, Books, Input, Parameter, State, compiled
-from cosimmer_fmus.casting.layers import Melt, conduct, enthalpy_at, solid_after, temperature_at
+from cosimmer_fmus.casting.layers import (
+    Melt,
+    Plain,
+    conduct,
+    enthalpy_at,
+    profile,
+    solid_after,
+    temperature_at,
+)
 from cosimmer_fmus.casting.mould_base import MouldBase
 from cosimmer_fmus.physics.constants import STEFAN_BOLTZMANN
 
@@ -28,7 +36,13 @@ class OpenMould(MouldBase):
         count = max(1, math.ceil(2 * duration / self.stable_substep(self.area, self.convection)))
         radiation = self.metal_emissivity * STEFAN_BOLTZMANN * self.area
         lost, solid_at = _cool(
-            self.melt, self.enthalpy, duration, count, radiation, self.convection * self.area, self.T_ambient
+            self.plain_melt,
+            self.enthalpy,
+            duration,
+            count,
+            radiation,
+            self.convection * self.area,
+            self.T_ambient,
         )
         self.energy.lose(lost)
         if solid_at >= 0:
@@ -36,14 +50,13 @@ class OpenMould(MouldBase):
         self.age += duration
 
     def update(self, time: float) -> None:
-        self.T_surface = temperature_at(self.melt, self.enthalpy[0])
-        self.T_bottom = temperature_at(self.melt, self.enthalpy[-1])
+        self.T_surface, self.T_bottom, _ = profile(self.plain_melt, self.enthalpy)
         self.energy.stored = self.mould_mass * (self.enthalpy.mean() - enthalpy_at(self.melt, self.T_ambient))
 
 
 @compiled
 def _cool(
-    melt: Melt,
+    plain_melt: Plain,
     enthalpy: NDArray[np.float64],
     duration: float,
     count: int,
@@ -52,7 +65,7 @@ def _cool(
     ambient: float,
 ) -> tuple[float, float]:
     """The explicit midpoint rule. Returns the heat lost, and when the bottom became solid or -1."""
-    span = duration / count
+    melt, span = Melt(*plain_melt), duration / count
     rates, middle = np.empty_like(enthalpy), np.empty_like(enthalpy)
     lost, solid_at, loss = 0.0, -1.0, 0.0
     for substep in range(count):

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosimmer_fmus import compiled
-from cosimmer_fmus.casting.layers import Melt, conduct, solid_after, temperature_at
+from cosimmer_fmus.casting.layers import Melt, Plain, conduct, solid_after, temperature_at
 from cosimmer_fmus.physics.constants import STEFAN_BOLTZMANN, ZERO_CELSIUS
 from cosimmer_fmus.physics.radiation import exchange_areas
 from cosimmer_fmus.physics.stages import GAMMA, SECOND_BASE, Ramp, along
@@ -53,8 +53,8 @@ class Cell(NamedTuple):
 
 @compiled
 def solve_cells(
-    cell: Cell,
-    melt: Melt,
+    plain_cell: Plain,
+    plain_melt: Plain,
     enthalpy: Array,
     clocks: Array,
     cells: Array,
@@ -70,6 +70,7 @@ def solve_cells(
     Fills `released` with each mould's heat flow. Returns their sum and the losses through the
     openings, to the air and through the wall, in watts.
     """
+    cell, melt = Cell(*plain_cell), Melt(*plain_melt)
     segments, count = len(enthalpy), cells.shape[1]
     per_segment = count // segments
     exchange = np.empty((segments, 3))
@@ -155,8 +156,8 @@ def solve_cells(
 
 @compiled
 def advance_tunnel(
-    cell: Cell,
-    melt: Melt,
+    plain_cell: Plain,
+    plain_melt: Plain,
     enthalpy: Array,
     clocks: Array,
     cells: Array,
@@ -171,6 +172,7 @@ def advance_tunnel(
     Returns the joules that the fluid brought in and took out, that the moulds released and that were
     lost; then the age at which the last mould became solid, or -1.
     """
+    cell, melt = Cell(*plain_cell), Melt(*plain_melt)
     segments, layers = enthalpy.shape
     span = duration / count
     rates, staged = np.zeros((3, segments, layers)), np.empty((segments, layers))
@@ -197,7 +199,17 @@ def advance_tunnel(
             flow_now, inlet_now = along(flow, fraction), along(inlet, fraction)
             now, implicit = time + fraction * duration, GAMMA * span if stage else 0.0
             flows = solve_cells(
-                cell, melt, staged, clocks, cells, base, now, implicit, flow_now, inlet_now, released
+                plain_cell,
+                plain_melt,
+                staged,
+                clocks,
+                cells,
+                base,
+                now,
+                implicit,
+                flow_now,
+                inlet_now,
+                released,
             )
             for segment in range(segments):
                 if not math.isnan(clocks[POURED, segment]):
