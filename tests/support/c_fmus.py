@@ -37,6 +37,8 @@ class CModel:
     rolls_back: bool = True
     variable_step: bool = True
     declares_dependencies: bool = True
+    get_after_set: bool = False
+    """Tolerates that illegal order of calls, on which some other masters rely."""
     lean: bool = False
     """No checks and no solver: `before_step` does the stepping."""
 
@@ -95,6 +97,7 @@ def _source(model):
         "INTERPOLATES": int(model.interpolates),
         "ROLLS_BACK": int(model.rolls_back),
         "VARIABLE_STEP": int(model.variable_step),
+        "GET_AFTER_SET": int(model.get_after_set),
         "LEAN": int(model.lean),
         "OUTPUTS": "".join(c(f"{n} = {e};") for n, role, _, _, e in variables if role == "output"),
         "DERIVATIVES": "".join(

@@ -97,7 +97,7 @@ fmi2Status fmi2Terminate(fmi2Component c) {
     fmi2Status fmi2Get##Type(fmi2Component c, const fmi2ValueReference r[], size_t n, fmi2##Type out[]) { \
         SELF; \
         REQUIRE(m->s.mode != INSTANTIATED && m->s.mode != BROKEN); \
-        REQUIRE(!(m->s.mode == STEPPING && m->s.set_since_step)); \
+        REQUIRE(GET_AFTER_SET || !(m->s.mode == STEPPING && m->s.set_since_step)); \
         outputs(m->s.v, m->s.t); \
         for (size_t i = 0; i < n; i++) { \
             REQUIRE(r[i] < COUNT && ROLE[r[i]][1] == letter); \

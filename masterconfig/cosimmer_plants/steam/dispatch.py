@@ -94,7 +94,7 @@ class DispatchProblem:
             profit_per_flow=float(shadow_prices[:stages] @ most_per_flow),
         )
 
-    def _energies(self, power_in: Array, power_out: Array) -> Array:
+    def _energies(self, power_in: Array, power_out: NDArray[np.floating]) -> Array:
         power = np.where(self.conditions.excess > 0, power_in, power_out)
         return np.add.reduceat(power, self._starts) * self.conditions.interval / JOULES_PER_KWH
 

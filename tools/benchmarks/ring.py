@@ -1,0 +1,67 @@
+"""A ring of ten lags with a fixed step: the cost of the master itself."""
+
+import math
+from collections.abc import Iterator
+
+import cosimmer
+from tools.benchmarks import Row, _peers
+from tools.benchmarks._measuring import best, ring, stepping_seconds, wired
+
+COUNT, STEP = 10, 0.001
+
+
+def _compared(work: str, ours: float, theirs: float, peer: str, at_least: float | None) -> Row:
+    detail = f"{ours * 1e6 / COUNT:.3g} against {theirs * 1e6 / COUNT:.3g} µs per FMU-step"
+    return Row(work, f"times as fast as {peer}", theirs / ours, at_least=at_least, detail=detail)
+
+
+def rows() -> Iterator[Row]:
+    yield from _c_fmus()
+    yield from _library_components()
+
+
+def _c_fmus() -> Iterator[Row]:
+    many, few = 1_000_000, 10_000
+    source = ring(COUNT, step=STEP, stop=many * STEP)
+    wiring = wired(source)
+    expected = cosimmer.run(source, stop=few * STEP).signals["lag0000.y"].iloc[-1]
+
+    def per_step(peer, steps: int, **options) -> float:
+        return best(lambda: peer(wiring, STEP, steps, **options).seconds) / steps
+
+    recorded = stepping_seconds(source) / many
+    for name, peer, target in (
+        ("the fmpy loop", _peers.fmpy_loop, 30),
+        ("libcosimpy", _peers.libcosim, 20),
+        ("the container", _peers.container, 3),
+    ):
+        if not math.isclose(peer(wiring, STEP, few).signals["lag0000.y"][-1], expected, rel_tol=1e-3):
+            raise RuntimeError(f"{name} gave another result")
+        yield _compared("Ring of 10 C FMUs, recorded", recorded, per_step(peer, few), name, target)
+
+    work = "Ring of 10 C FMUs, unrecorded"
+    unrecorded = stepping_seconds(source, output_interval=many * STEP) / many
+    yield _compared(work, unrecorded, per_step(_peers.container, many, record=False), "the container", 1)
+    limit = per_step(_peers.c_loop, many)
+    detail = f"the C loop takes {limit * 1e6 / COUNT:.2g} µs per FMU-step"
+    yield Row(work, "time over the C loop's", unrecorded / limit, at_most=3, detail=detail)
+
+
+def _library_components() -> Iterator[Row]:
+    steps = 5000
+    names = [f"store{index}" for index in range(COUNT)]
+    source = cosimmer.System(
+        components={
+            name: {
+                "fmu": "LumpedStore",
+                "parameters": {"loss_conductance": 100, "temperature": 500 + 10 * index},
+            }
+            for index, name in enumerate(names)
+        },
+        connections={f"{name}.heat_in": f"{names[index - 1]}.heat_lost" for index, name in enumerate(names)},
+        run={"step": 1, "stop": steps},
+    )
+    theirs = best(lambda: _peers.fmpy_loop(wired(source), 1.0, steps).seconds)
+    yield _compared(
+        "Ring of 10 LumpedStores", stepping_seconds(source, 3) / steps, theirs / steps, "the fmpy loop", 3
+    )
