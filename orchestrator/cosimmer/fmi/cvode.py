@@ -75,7 +75,7 @@ class Integrator:
         self, size: int, derivatives: Evaluate, root_count: int, roots: Evaluate, max_step: float
     ) -> None:
         api = self._api = _sundials()
-        self.time = 0.0
+        self.time = self.last_step = 0.0
         self.states = (c_double * size)()
         self._tolerances = (c_double * size)()
         self._raised: BaseException | None = None
@@ -129,7 +129,7 @@ class Integrator:
         return flag
 
     def restart(self, time: float, tolerance: float, nominals: Sequence[float]) -> None:
-        self.time = time
+        self.time, self.last_step = time, 0.0
         self._tolerances[:] = [tolerance * nominal for nominal in nominals]
         self._check(self._api.CVodeReInit(self._memory, time, self._state_vector))
         self._check(self._api.CVodeSVtolerances(self._memory, tolerance, self._tolerance_vector))
@@ -141,7 +141,7 @@ class Integrator:
         flag = self._check(
             self._api.CVode(self._memory, limit, self._state_vector, byref(reached), _ONE_STEP)
         )
-        self.time = reached.value
+        self.time, self.last_step = reached.value, reached.value - self.time
         return flag == _ROOT_RETURN
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Event mode, as Model Exchange and FMI 3 co-simulation have it."""
+"""Event mode, which Model Exchange has and FMI 3 co-simulation may have."""
 
 import math
 from abc import abstractmethod
@@ -46,6 +46,7 @@ class EventfulUnit(BinaryUnit):
         super().__init__(name, model, log)
         self._discrete = _Discrete()
         self._saved_discrete: dict[int, _Discrete] = {}
+        self._has_event_mode = True
         self._span = 0.0
         """The length of the run, or of the longest step so far where the run has no end."""
 
@@ -58,9 +59,13 @@ class EventfulUnit(BinaryUnit):
 
     def end_initialization(self) -> None:
         super().end_initialization()
-        self._settle()
+        if self._has_event_mode:
+            self._settle()
 
     def set(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
+        if not self._has_event_mode:
+            super().set(variables, values)
+            return
         discrete = self._discrete
         now = {}
         for variable, value in zip(variables, values, strict=True):

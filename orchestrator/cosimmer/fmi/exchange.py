@@ -18,7 +18,9 @@ _LOOSEST_TOLERANCE, _TIGHTEST_TOLERANCE = 1e-7, 1e-12
 _FEWEST_STEPS = 500
 # A smaller jump in an input is left to CVode's error control, which then keeps its order.
 _JUMP_THAT_RESTARTS = 1e-3
-_STEPS_IN_A_STALL = 2000
+# A span below this fraction of CVode's last step is left to its next step, as it would spoil the history.
+_NEGLIGIBLE = 1e-5
+_STEPS_BETWEEN_CHECKS = 2000
 # FMI tells z > 0 from z <= 0, while CVode treats zero as a case of its own. This keeps z off zero.
 _OFF_ZERO = 1e-100
 
@@ -51,14 +53,13 @@ class ModelExchange(EventfulUnit):
 
     def begin(self, start: float, stop: float, tolerance: float | None, values: Mapping[str, Value]) -> None:
         self._time = start
-        self._tolerance = max(min((tolerance or 1) / 100, _LOOSEST_TOLERANCE), _TIGHTEST_TOLERANCE)
-        # The FMU's own iterations must be finer than the integration, or its derivatives are noise.
-        super().begin(start, stop, self._tolerance, values)
+        self._tolerance = max(min(tolerance or 1, _LOOSEST_TOLERANCE), _TIGHTEST_TOLERANCE)
+        super().begin(start, stop, None, values)  # Dymola's FMUs answer a tolerance with a warning
 
     def end_initialization(self) -> None:
         size, roots = max(self.model.state_count, 1), self.model.indicator_count  # CVode needs a state
         self._integrator = Integrator(size, self._derivatives, roots, self._roots, self._span / _FEWEST_STEPS)
-        self._states = self._integrator.states
+        self._continuous_states = self._integrator.states
         super().end_initialization()
         self._resume()
 
@@ -96,25 +97,30 @@ class ModelExchange(EventfulUnit):
         return Refusal(self._time) if self._discrete.finished else None
 
     def _integrate(self, end: float) -> None:
-        steps, time_before = 0, self._time
+        horizon = end + self._rounding(end)
+        steps, events, checked_at = 0, 0, self._time
         while not self._discrete.finished:
             due = self._discrete.next_event
-            is_due = self._time < due <= end + self._rounding(end)
-            limit = due if is_due else max(end, self._time)
-            has_event = self._advance(limit)
+            is_due = self._time < due <= horizon
+            has_event = self._advance(due if is_due else max(end, self._time))
             if not self._discrete.finished and (has_event or (is_due and self._time >= due)):
                 self._event()
-            if self._time >= end and not self._time < self._discrete.next_event <= end + self._rounding(end):
+            if self._time >= end and not self._time < self._discrete.next_event <= horizon:
                 return
-            if (steps := steps + 1) % _STEPS_IN_A_STALL == 0:
-                if self._time - time_before < 1e7 * self._rounding(end):
-                    cause = (
-                        "its events chatter: give its switches a hysteresis"
-                        if has_event
-                        else "CVode is stuck"
-                    )
-                    raise UnitError(f"time has stopped advancing at {self._time:.9g} s, as {cause}")
-                time_before = self._time
+            steps, events = steps + 1, events + has_event
+            if steps == _STEPS_BETWEEN_CHECKS:
+                self._check_progress(self._time - checked_at, end - self._time, events)
+                steps, events, checked_at = 0, 0, self._time
+
+    def _check_progress(self, covered: float, remaining: float, events: int) -> None:
+        """Give up where, at this pace, one communication step would take hours."""
+        stalled = f"time has stopped advancing at {self._time:.9g} s, as"
+        if events > _STEPS_BETWEEN_CHECKS / 10 and covered < max(1e-4 * remaining, 1e-9 * self._span):
+            raise UnitError(f"{stalled} its events chatter. Give its switches a hysteresis")
+        if covered < 1e-9 * remaining:
+            raise UnitError(
+                f"{stalled} CVode needs ever shorter steps. Look for a singularity or a hidden switch"
+            )
 
     def _advance(self, limit: float) -> bool:
         """One integrator step, which leaves the FMU at its end. True if an event must follow."""
@@ -123,13 +129,12 @@ class ModelExchange(EventfulUnit):
         if self._must_restart:
             integrator.restart(self._time, self._tolerance, self._read_nominals())
             self._must_restart = False
-        if limit - integrator.time < 200 * self._rounding(limit):
-            # A step this short would spoil CVode's history; its next one covers this span too.
+        if limit - integrator.time < max(_NEGLIGIBLE * integrator.last_step, 16 * math.ulp(limit)):
             found_root, self._time = False, limit
         else:
             found_root = integrator.advance(limit)
             self._time = integrator.time
-        if not self._place(self._time, self._states):
+        if not self._place(self._time, self._continuous_states):
             raise IntegrationError(f"the model discards the states reached at {self._time:.9g} s")
         before, self._signs = self._signs, self._read_signs()
         return self._complete_step() or found_root or before != self._signs
@@ -152,7 +157,7 @@ class ModelExchange(EventfulUnit):
     def _resume(self) -> None:
         if not self._discrete.finished:
             if self.model.state_count:
-                self._call("GetContinuousStates", self._states, self.model.state_count)
+                self._call("GetContinuousStates", self._continuous_states, self.model.state_count)
             self._signs = self._read_signs()
         self._must_restart = True
 
@@ -199,7 +204,7 @@ class ModelExchange(EventfulUnit):
         return [value > 0 for value in values[:]]
 
     def _read_nominals(self) -> list[float]:
-        nominals = (c_double * len(self._states))()
+        nominals = (c_double * len(self._continuous_states))()
         if self.model.state_count:
             self._call("GetNominalsOfContinuousStates", nominals, len(nominals))
         return [abs(value) if 0 < abs(value) < math.inf else 1.0 for value in nominals[:]]
@@ -207,12 +212,12 @@ class ModelExchange(EventfulUnit):
     def save(self, slot: int) -> None:
         super().save(slot)
         self._snapshots[slot] = _Snapshot(
-            self._time, self._states[:], dict(self._inputs), dict(self._slopes), self._signs
+            self._time, self._continuous_states[:], dict(self._inputs), dict(self._slopes), self._signs
         )
 
     def restore(self, slot: int) -> None:
         super().restore(slot)
-        self._time, self._states[:], inputs, slopes, self._signs = self._snapshots[slot]
+        self._time, self._continuous_states[:], inputs, slopes, self._signs = self._snapshots[slot]
         self._inputs, self._slopes = dict(inputs), dict(slopes)
         self._must_restart = True
 

@@ -65,22 +65,11 @@ class Fmi3Unit(BinaryUnit):
         """Arrays as they were last set, since FMI sets them only whole and allows no get after a set."""
         self._saved_written: dict[int, dict[int, list[Any]]] = {}
 
-    def _instantiate(self) -> int | None:
-        self._token_text = self.model.guid.encode()
-        self._resource_path = os.fsencode(f"{self._resources()}{os.sep}")
-        common = self._instance_name, self._token_text, self._resource_path, False, False
-        types = c_char_p, c_char_p, c_char_p, c_bool, c_bool
-        if self.model.interface == "model-exchange":
-            instantiate = self._entry_point("InstantiateModelExchange", (*types, _P, _P))
-            return instantiate(*common, self._token, messages.FMI3_LOGGER)
-        instantiate = self._entry_point(
-            "InstantiateCoSimulation", (*types, c_bool, c_bool, _P, c_size_t, _P, _P, _P)
-        )
-        has_events = "hasEventMode" in self.model.capabilities
-        returns_early = has_events or "mightReturnEarlyFromDoStep" in self.model.capabilities
-        return instantiate(
-            *common, has_events, returns_early, None, 0, self._token, messages.FMI3_LOGGER, None
-        )
+    def _create(self, function: str, types: Sequence[Any], *arguments: Any) -> int | None:
+        """Both interfaces' instantiation begins with the same five arguments."""
+        self._texts = self.model.guid.encode(), os.fsencode(f"{self._resources()}{os.sep}")
+        instantiate = self._entry_point(function, (c_char_p, c_char_p, c_char_p, c_bool, c_bool, *types))
+        return instantiate(self._instance_name, *self._texts, False, False, *arguments)
 
     def _write_start_values(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
         given = dict(zip(variables, values, strict=True))
@@ -197,9 +186,32 @@ class Fmi3Unit(BinaryUnit):
         self._written = dict(self._saved_written[slot])
 
 
-class Fmi3CoSimulation(Fmi3Unit):
+class Fmi3CoSimulation(Fmi3Unit, EventfulUnit):
+    _LEAVE_EVENT_MODE = "EnterStepMode"
+
+    def _instantiate(self) -> int | None:
+        flags = self.model.capabilities
+        self._has_event_mode = "hasEventMode" in flags
+        instance = self._create_stepping(
+            returns_early=bool(flags & {"hasEventMode", "mightReturnEarlyFromDoStep"})
+        )
+        if not instance and self._has_event_mode:
+            self._has_event_mode = False
+            if instance := self._create_stepping(returns_early=False):
+                self.log("warning", "it refuses the event mode that it declares, and runs without")
+        return instance
+
+    def _create_stepping(self, returns_early: bool) -> int | None:
+        types = c_bool, c_bool, _P, c_size_t, _P, _P, _P
+        arguments = self._has_event_mode, returns_early, None, 0, self._token, messages.FMI3_LOGGER, None
+        return self._create("InstantiateCoSimulation", types, *arguments)
+
     def step(self, time: float, duration: float) -> Refusal | None:
         """An FMU that returns early is stepped on until it has covered the whole duration."""
+        if self._discrete.waiting and not self._discrete.finished:
+            self._handle_event()
+        if self._discrete.finished:
+            return Refusal(time)
         end, stalls = time + duration, 0
         while True:
             has_event, terminate, early, last = c_bool(), c_bool(), c_bool(), c_double(math.nan)
@@ -212,7 +224,9 @@ class Fmi3CoSimulation(Fmi3Unit):
             if status == DISCARD:
                 return Refusal()
             reached = last.value if early.value else end
-            if not self._goes_on_after(reached, has_event.value):
+            if self._has_event_mode and (has_event.value or reached >= self._discrete.next_event):
+                self._handle_event()
+            if self._discrete.finished:
                 return Refusal(reached)
             if end - reached <= 4 * math.ulp(end):
                 return None
@@ -221,26 +235,12 @@ class Fmi3CoSimulation(Fmi3Unit):
                 raise UnitError("it keeps returning early from its step without advancing")
             time, duration = reached, end - reached
 
-    def _goes_on_after(self, time: float, has_event: bool) -> bool:
-        return True
-
-
-class Fmi3EventfulCoSimulation(Fmi3CoSimulation, EventfulUnit):
-    _LEAVE_EVENT_MODE = "EnterStepMode"
-
-    def step(self, time: float, duration: float) -> Refusal | None:
-        if self._discrete.waiting and not self._discrete.finished:
-            self._handle_event()
-        return Refusal(time) if self._discrete.finished else super().step(time, duration)
-
-    def _goes_on_after(self, time: float, has_event: bool) -> bool:
-        if has_event or time >= self._discrete.next_event:
-            self._handle_event()
-        return not self._discrete.finished
-
 
 class Fmi3ModelExchange(Fmi3Unit, ModelExchange):
     _DERIVATIVES = "GetContinuousStateDerivatives"
+
+    def _instantiate(self) -> int | None:
+        return self._create("InstantiateModelExchange", (_P, _P), self._token, messages.FMI3_LOGGER)
 
     def _needs_completed_steps(self) -> bool:
         return "needsCompletedIntegratorStep" in self.model.capabilities

@@ -3,6 +3,7 @@
 Unloading is what crashes: pythonfmu's binary leaves a thread behind, and others leave exit handlers.
 """
 
+import atexit
 import ctypes
 import re
 from collections.abc import Sequence
@@ -19,6 +20,10 @@ _libraries: dict[tuple[str, str], "Library"] = {}
 class Library:
     def __init__(self, model: FmuModel, file: Path) -> None:
         self._handle = _load(model, file, set())
+        if model.python_script and hasattr(self._handle, "finalizePythonInterpreter"):
+            # At exit pythonfmu's binary releases one object twice, corrupting the heap, unless it is gone by
+            # then. Despite its name, this leaves an interpreter that the binary did not start alone.
+            atexit.register(self._handle.finalizePythonInterpreter)
         own = f"{model.identifier}_"
         # Only FMI 1 prefixes its functions with the model's name, but some later FMUs do too.
         self._prefixes = (

@@ -4,7 +4,7 @@ import threading
 
 from cosimmer.fmi.fmi1 import Fmi1CoSimulation
 from cosimmer.fmi.fmi2 import Fmi2CoSimulation, Fmi2ModelExchange
-from cosimmer.fmi.fmi3 import Fmi3CoSimulation, Fmi3EventfulCoSimulation, Fmi3ModelExchange
+from cosimmer.fmi.fmi3 import Fmi3CoSimulation, Fmi3ModelExchange
 from cosimmer.fmi.fmu_model import FmuModel
 from cosimmer.fmi.isolated import IsolatedUnit
 from cosimmer.fmi.library import loaded_library
@@ -47,7 +47,5 @@ def _obstacle(model: FmuModel) -> str:
 def open_here(name: str, model: FmuModel, log: Log) -> Unit:
     if model.interface == "model-exchange":
         return (Fmi2ModelExchange if model.generation == 2 else Fmi3ModelExchange)(name, model, log)
-    if model.generation == 3:
-        has_events = "hasEventMode" in model.capabilities
-        return (Fmi3EventfulCoSimulation if has_events else Fmi3CoSimulation)(name, model, log)
-    return (Fmi1CoSimulation if model.generation == 1 else Fmi2CoSimulation)(name, model, log)
+    stepping = {1: Fmi1CoSimulation, 2: Fmi2CoSimulation, 3: Fmi3CoSimulation}
+    return stepping[model.generation](name, model, log)

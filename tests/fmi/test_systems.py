@@ -1,0 +1,141 @@
+"""Whole runs of outside FMUs, among them the faults that users of other masters report."""
+
+import math
+
+import numpy as np
+import pytest
+
+import cosimmer
+from tests.fmi import probe
+from tests.fmi.probe import KINDS, Fault
+from tools.compare_with_fmpy import compare_folder
+
+EXACT_X1 = -1.000838
+
+
+def run(components, connections=None, **settings):
+    return cosimmer.run(cosimmer.System(components=components, connections=connections or {}, run=settings))
+
+
+@pytest.fixture
+def part(tmp_path):
+    def component(kind, **parameters):
+        path = tmp_path / f"{kind}.fmu"
+        return {"fmu": str(path if path.exists() else probe.build(path, kind)), "parameters": parameters}
+
+    return component
+
+
+@pytest.fixture
+def mass_spring(outside_fmus):
+    def x1_at_10_s(interface, **settings):
+        parts = {
+            name: {
+                "fmu": str(outside_fmus / "linux" / f"MassSpringSubSystem{number}.fmu"),
+                "interface": interface,
+            }
+            for number, name in ((1, "a"), (2, "b"))
+        }
+        return run(parts, {"a.x2": "b.x2", "b.x1": "a.x1"}, stop=10, **settings).signals["a.x1"].iloc[-1]
+
+    return x1_at_10_s
+
+
+def test_the_openmodelica_pair_gives_the_known_value_with_plain_jacobi_steps(mass_spring):
+    assert mass_spring("co-simulation", step=1e-3, method="jacobi", order=1) == pytest.approx(-1.0089697596)
+
+
+def test_the_openmodelica_pair_converges_as_co_simulation(mass_spring):
+    """These FMUs take one Euler step in each step, so the error falls only in proportion to it."""
+    coarse, fine = (mass_spring("co-simulation", step=step, output_interval=1) for step in (1e-3, 1e-4))
+    assert fine == pytest.approx(EXACT_X1, abs=1e-3)
+    assert fine + (fine - coarse) / 9 == pytest.approx(EXACT_X1, abs=1e-5)
+
+
+@pytest.mark.parametrize("settings", [{"tolerance": 1e-6}, {"step": 2e-3}])
+def test_the_openmodelica_pair_converges_as_model_exchange(mass_spring, settings):
+    assert mass_spring("model-exchange", **settings) == pytest.approx(EXACT_X1, abs=1e-5)
+
+
+def test_an_fmu_that_blows_up_and_reports_ok_is_flagged(outside_fmus):
+    result = run({"m": {"fmu": str(outside_fmus / "linux" / "Mass_Damper.fmu")}}, stop=1, step=0.01)
+    assert result.signals["m.y"].abs().max() > 1e9
+    assert any("m.y" in warning for warning in result.summary["warnings"])
+
+
+@pytest.mark.parametrize("settings", [{}, {"step": 0.01}])
+def test_every_version_and_interface_in_one_chain(part, settings):
+    """Six equal lags after a step follow the Erlang distribution."""
+    parts = {f"p{index}": part(kind) for index, kind in enumerate(KINDS)}
+    parts["p0"]["parameters"] = {"u": 1.0}
+    links = {f"p{index + 1}.u": f"p{index}.x" for index in range(5)}
+    signals = run(parts, links, stop=8, **settings).signals
+    time = signals.index.to_numpy()
+    exact = 1 - np.exp(-time) * sum(time**n / math.factorial(n) for n in range(6))
+    assert signals["p5.x"].to_numpy() == pytest.approx(exact, abs=2e-4)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_start_values_texts_and_times_reach_the_fmu_in_time(part, kind):
+    parts = {"p": part(kind, x=3.0, u=2.0, text="set", mode_in="discharge")}
+    signals = run(parts, start=-1, stop=1.05, step=0.1).signals
+    first = signals.iloc[0]
+    assert [first[f"p.{name}"] for name in ("x", "u_at_start", "start", "stop")] == [3, 2, -1, 1.05]
+    assert (first["p.text_out"], first["p.mode_out"]) == ("set", 3)
+    assert signals.index[[0, -1]].tolist() == [-1, 1.05]
+    assert signals["p.x"].to_numpy() == pytest.approx(2 + np.exp(-1 - signals.index.to_numpy()), rel=1e-6)
+
+
+def test_names_with_brackets_are_recorded_and_connected(part):
+    parts = {"a": part("3", **{"vector[2]": 4.0}), "b": part("2", x=1.0)}
+    wanted = ["a.products[2]", "b.der(x)", "b.tank.x[1]"]
+    signals = run(parts, {"b.u": "a.products[2]"}, stop=1, signals=wanted).signals
+    assert signals[wanted].iloc[0].tolist() == [8, 7, 1]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_integers_feed_enumerations_and_tables_feed_booleans(part, tmp_path, kind):
+    (tmp_path / "switch.csv").write_text("time,on\n0,0\n1,1\n2,1\n")
+    parts = {
+        "a": part("2", count_in=2, text="hi"),
+        "b": part(kind),
+        "t": {"table": str(tmp_path / "switch.csv")},
+    }
+    links = {"b.mode_in": "a.count_out", "b.on_in": "t.on", "b.text_in": "a.text_out"}
+    signals = run(parts, links, stop=2).signals
+    assert set(signals["b.mode_out"]) == {2} and set(signals["b.text_out"]) == {"hi"}
+    on = signals["b.on_out"].astype(bool)
+    assert not on[on.index < 1].any() and on[on.index > 1].all()
+
+
+@pytest.mark.parametrize("kind", ["3-events", "2-exchange", "3-exchange"])
+def test_the_master_steps_to_time_events(part, kind):
+    ticks = run({"p": part(kind, period=0.7)}, stop=3).signals["p.ticks"]
+    assert ticks.index[ticks.diff() > 0].tolist() == pytest.approx([0.7, 1.4, 2.1, 2.8], abs=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["2-exchange", "3-exchange"])
+def test_the_master_locates_state_events(part, kind):
+    resets = run({"p": part(kind, u=1.0, level=0.5)}, stop=2).signals["p.resets"]
+    assert resets.index[resets.diff() > 0].tolist() == pytest.approx([math.log(2), math.log(4)], abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", KINDS[1:])
+def test_an_fmu_ends_the_run_cleanly(part, kind):
+    result = run({"p": part(kind, fault=Fault.FINISH.value, fault_time=1.25)}, stop=3)
+    assert result.summary["status"] == "ok"
+    assert result.signals.index[-1] == pytest.approx(1.25, abs=1e-6)
+
+
+def test_structural_parameters_size_the_signals(part):
+    signals = run({"p": part("3", size=3, **{"vector[3]": 2.0})}, stop=1).signals
+    assert signals["p.products[3]"].iloc[-1] == 6
+
+
+def test_the_folder_tool_finds_agreement_and_names_failures(outside_fmus, tmp_path):
+    (tmp_path / "Springs.fmu").write_bytes((outside_fmus / "linux" / "MassSpringSystem.fmu").read_bytes())
+    (tmp_path / "Text.fmu").write_text("no zip")
+    stepping, exchange, broken = compare_folder(tmp_path, timeout=60)
+    assert (stepping.outputs, exchange.interface) == (4, "model-exchange")
+    assert stepping.fixed_step < 1e-12 and 0 < exchange.fixed_step < 1e-5
+    assert "not a zip" in broken.cosimmer_failure and broken.fmpy_failure
