@@ -1,8 +1,10 @@
 """States of a pure fluid from CoolProp, in SI units, with failures put in the user's terms."""
 
+import atexit
 from difflib import get_close_matches
 from itertools import pairwise
 from typing import NamedTuple
+from weakref import WeakSet
 
 from CoolProp import CoolProp
 
@@ -33,6 +35,7 @@ class Fluid:
             raise ComponentError(
                 f"CoolProp has no pure fluid '{name}'; try {close or 'R123, R245fa, Pentane or Toluene'}"
             ) from None
+        _IN_USE.add(self)
         self.name = name
         self.critical_temperature: float = state.T_critical()
         self.critical_pressure: float = state.p_critical()
@@ -133,3 +136,13 @@ class Fluid:
         except (ValueError, ZeroDivisionError):
             pass
         return None
+
+
+_IN_USE: WeakSet[Fluid] = WeakSet()
+
+
+@atexit.register
+def _release_states() -> None:
+    """An FMU's modules outlive the interpreter's clean-up, and CoolProp would call their states leaks."""
+    for fluid in _IN_USE:
+        del fluid._state

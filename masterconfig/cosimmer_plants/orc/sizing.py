@@ -1,0 +1,78 @@
+"""The store's capacity and its pipes, from the source's profile."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cosimmer.errors import InputError
+from cosimmer.results.window import Array
+from cosimmer.system.units import UnitsError, conversion
+
+_POINTS = 20_001
+_SMALLEST_STORE_SECONDS = 60.0
+
+
+def derive(values: Mapping[str, Any]) -> dict[str, float]:
+    if "store.capacity" not in values:
+        return {}
+    time, heat, temperature = _source_profile(values)
+    design = values["dispatcher.design_heat"]
+    surplus = heat - design
+    surplus[(surplus > 0) & (temperature < values["dispatcher.charge_above"])] = 0.0
+    capacity = useful_capacity(time, surplus, values["store.initial_charge"] > 0)
+    return {
+        "store.capacity": max(capacity, _SMALLEST_STORE_SECONDS * design),
+        "pump.design_heat": max(np.abs(surplus).max(), 0.01 * design),
+        "dispatcher.return_temperature": values["store.T_cold"],
+    }
+
+
+def useful_capacity(time: Array, surplus: Array, starts_charged: bool = False) -> float:
+    """The smallest store that makes up as much of the shortfall as an unlimited one would.
+
+    At each moment it need hold no more than it could have gathered, nor than will be asked of it.
+    """
+    total = np.append(0.0, np.cumsum(np.diff(time) * (surplus[1:] + surplus[:-1]) / 2))
+    gathered = total - np.minimum.accumulate(total)
+    asked = total - np.minimum.accumulate(total[::-1])[::-1]
+    return float((asked if starts_charged else np.minimum(gathered, asked)).max())
+
+
+def _source_profile(values: Mapping[str, Any]) -> tuple[Array, Array, Array]:
+    """Time, heat and gas temperature."""
+    if "source.amplitude" in values:
+        turns = np.linspace(0, 1, _POINTS)
+        heat = values["source.mean_heat"] * (1 + values["source.amplitude"] * np.sin(2 * np.pi * turns))
+        return turns * values["source.period"], heat, np.full(_POINTS, values["source.temperature"])
+    if "source.temperature" in values:
+        time, (heat,) = _columns(values, {"heat": "W"})
+        return time, heat, np.full(len(time), values["source.temperature"])
+    time, (m_flow, T) = _columns(values, {"m_flow": "kg/s", "T": "K"})
+    return time, m_flow * values["source.specific_heat"] * (T - values["source.stack_temperature"]).clip(0), T
+
+
+def _columns(values: Mapping[str, Any], units: Mapping[str, str]) -> tuple[Array, list[Array]]:
+    """Of the table `profile`, on a fine grid. A table that repeats is followed for two periods."""
+    from cosimmer.fmi.table import read_table_model
+
+    options = {**values["profile.options"], "outside": "hold"}
+    model = read_table_model(values["profile.table"], options, 0.0, None, dict.fromkeys(units, "real"))
+    schedule = model.schedule
+    time = np.union1d(schedule.time, np.linspace(schedule.time[0], schedule.time[-1], _POINTS))
+    columns = []
+    for name, unit in units.items():
+        if name not in schedule.columns:
+            raise KeyError(f"profile.{name}")
+        try:
+            scale = conversion(model.variables[name].unit, unit)
+        except UnitsError as error:
+            raise InputError(f"profile.{name}: {error}") from error
+        rows = schedule.columns[name] * scale.factor + scale.offset
+        if name in schedule.held:
+            columns.append(rows[np.searchsorted(schedule.time, time, side="right") - 1])
+        else:
+            columns.append(np.interp(time, schedule.time, rows))
+    if schedule.period:
+        return np.append(time, time + schedule.period), [np.tile(column, 2) for column in columns]
+    return time, columns
