@@ -9,7 +9,9 @@ if TYPE_CHECKING:
 
 def write_report(result: "Result", path: Path) -> None:
     # Pages that use only the shared parts need none of this.
-    from cosimmer.results.report.digest import digest_of
+    from cosimmer.results.report.digest import digest_of, end_of_log
     from cosimmer.results.report.run_page import write_run_page
 
-    write_run_page(digest_of(result), Path(path))
+    digest = digest_of(result)
+    digest.log = end_of_log(path.parent)
+    write_run_page(digest, path)

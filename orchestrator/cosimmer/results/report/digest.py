@@ -1,6 +1,7 @@
 """A run, thinned to what its report shows. A report holds its digest, so two can be overlaid later."""
 
 import json
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,7 @@ from cosimmer.results import folder as run_folder
 from cosimmer.results.formats import from_spreadsheet_text
 from cosimmer.results.report import picker
 from cosimmer.results.report.charts import embedded
+from cosimmer.results.report.departures import departures
 from cosimmer.results.report.picker import Signal
 from cosimmer.results.report.plots import Chart, plant_plots, step_plot
 from cosimmer.results.sampling import converted
@@ -23,17 +25,18 @@ if TYPE_CHECKING:
     from cosimmer.results.result import Result
 
 FORMAT_VERSION = 1
-_SUMMARY_TABLES = (
-    "figures",
-    "figure_details",
-    "time",
-    "energy",
-    "mass",
-    "steps",
-    "components",
+_SUMMARY_TABLES = ("figures", "figure_details", "time", "energy", "mass", "steps", "components")
+_SUMMARY_TABLES += (
     "connections",
+    "units",
+    "settings",
+    "parameters",
+    "economics",
+    "files",
+    "system",
+    "versions",
 )
-_SUMMARY_TABLES += ("units", "settings", "parameters", "economics", "files", "system", "versions")
+_LOG_LINES, _LONGEST_LOG_LINE = 100, 1000
 
 
 @dataclass
@@ -45,6 +48,9 @@ class Digest:
     parameter_units: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     """On what the report leaves out."""
+    departures: dict[str, Any] = field(default_factory=dict)
+    log: list[str] = field(default_factory=list)
+    """Its last lines."""
 
     def details(self) -> dict[str, Any]:
         """What the page has to hold beside its charts."""
@@ -52,12 +58,13 @@ class Digest:
             "format_version": FORMAT_VERSION,
             "parameter_units": self.parameter_units,
             "notes": self.notes,
+            "departures": self.departures,
         }
 
 
 def digest_of(result: "Result") -> Digest:
     wiring, recording = result._wiring, result._recording
-    digest = Digest(result.summary)
+    digest = Digest(result.summary, departures=departures(wiring.system))
     # A swapped component's parameters keep the original's units, which its own FMU does not know.
     digest.parameter_units = {
         key: variable.unit
@@ -98,17 +105,25 @@ def _keep_signals(digest: Digest, signals: Iterable[Signal], count: int) -> None
         )
 
 
+def end_of_log(folder: Path) -> list[str]:
+    try:
+        with (folder / run_folder.LOG).open(encoding="utf-8", errors="replace") as file:
+            return [line.rstrip()[:_LONGEST_LOG_LINE] for line in deque(file, _LOG_LINES)]
+    except FileNotFoundError:
+        return []
+
+
 def read_digest(folder: Path) -> Digest:
     """From a run's report or, where that is gone or unreadable, from its result file."""
-    digest = Digest(_read_summary(folder))
+    digest = Digest(_read_summary(folder), log=end_of_log(folder))
     try:
         page = (folder / run_folder.REPORT).read_text("utf-8")
         [details] = embedded(page, "details")
-        if details["format_version"] == FORMAT_VERSION:
+        if details.pop("format_version") == FORMAT_VERSION:
             signals = [signal for data in embedded(page, "signals") for signal in picker.signals_in(data)]
             plots, steps = embedded(page, "plot"), embedded(page, "steps")
-            return Digest(digest.summary, signals, plots, steps, details["parameter_units"], details["notes"])
-    except (FileNotFoundError, ValueError, LookupError, TypeError):
+            return Digest(digest.summary, signals, plots, steps, log=digest.log, **details)
+    except (FileNotFoundError, ValueError, LookupError, TypeError, AttributeError):
         pass
     rows = _read_results(folder).select_dtypes(["number", "bool"])
     time, units = rows.index.to_numpy(float), digest.summary["units"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from cosimmer.plants import Curve, Plot
 from cosimmer.results.report.charts import Trace, line
+from cosimmer.results.report.page import number
 from cosimmer.results.report.picker import Signal
 from cosimmer.results.window import Array, NotAvailable, Window
 
@@ -17,7 +18,7 @@ Chart = dict[str, Any]
 
 # For all the charts of a run together, about 1 MB.
 _POINTS, _MOST_POINTS_IN_A_LINE, _MOST_CELLS_ALONG_AN_AXIS = 60_000, 5000, 400
-_MOST_GENERAL_PLOTS, _MOST_LINES = 6, 8
+_MOST_GENERAL_PLOTS, _MOST_LINES, _MOST_LABELLED_BARS = 6, 8, 10
 _QUANTITIES = {
     "Temperature": ("K", "degC", "°C"),
     "Power and heat flow": ("W", "kW", "MW"),
@@ -81,7 +82,8 @@ def _trace(curve: Curve, x: Any, points: int) -> Trace:
         }
     if curve.style == "bar":
         trace.pop("mode", None)
-        return trace | {"type": "bar"}
+        labels = {"text": list(map(number, trace["y"]))} if len(x) <= _MOST_LABELLED_BARS else {}
+        return trace | {"type": "bar", **labels}
     return trace | ({"mode": "markers", "marker": {"size": 5}} if curve.style == "points" else {})
 
 

@@ -19,7 +19,7 @@ from cosimmer.results.report.plots import general_plots
 
 Summary = Mapping[str, Any]
 
-_HEADLINE_FIGURES, _MOST_BARS, _MOST_ROWS = 4, 12, 1000
+_HEADLINE_FIGURES, _MOST_BARS, _MOST_ROWS, _MOST_OPEN_ROWS = 4, 12, 1000, 8
 _DURATIONS = (("days", 86400, 2), ("h", 3600, 2), ("min", 60, 10), ("s", 1, 0))
 _BOOK_UNITS = {
     "energy": (("GWh", 3.6e12), ("MWh", 3.6e9), ("kWh", 3.6e6), ("J", 1.0)),
@@ -39,6 +39,7 @@ def write_run_page(run: Digest, path: Path) -> None:
     plots = plots or [chart(**plot) for plot in general_plots(run.signals, set(sources))]
     sections = [
         section("Warnings", *map(notice, summary["warnings"])),
+        _departures(run),
         section("Figures", *_figures(summary)),
         section("Plots", grid(*plots), *(notice(note, "plain") for note in run.notes)),
         section("System", *_system(run)),
@@ -47,6 +48,7 @@ def write_run_page(run: Digest, path: Path) -> None:
         section("Mass balance", *_balance(summary, "mass")),
         section("Steps and time", *_steps(run)),
         section("Ten times tighter", *_verification(summary)),
+        section("Log", _log(run)),
         section("Repeat this run", *_repetition(summary), embed(run.details(), "details")),
     ]
     lead = paragraph(summary["system"].get("description")) + paragraph(outcome(summary)) + failure(summary)
@@ -79,6 +81,31 @@ def _duration(seconds: float) -> str:
 
 def described(name: str, doc: str) -> Markup:
     return Markup("{} {}").format(doc, literal(name)) if doc else literal(name)
+
+
+def _departures(run: Digest) -> page.Section:
+    def stated(name: str, value: Any) -> object:
+        """Options give numbers as text, and a bare number is in the variable's own unit."""
+        if value is None:
+            return "–"
+        try:
+            bare = value if isinstance(value, bool) else float(value)
+        except ValueError:
+            return value
+        unit = run.parameter_units.get(name, "1")
+        return exact(bare) if unit == "1" else f"{exact(bare)} {unit}"
+
+    origin, changes = run.departures.get("origin"), run.departures.get("rows", [])
+    rows = [(name, stated(name, there), stated(name, here)) for name, there, here in changes]
+    show = _listing if len(rows) > _MOST_OPEN_ROWS else lambda _, header, rows: table(header, rows)
+    return section(f"Changes from {origin}", show("Changes", ("Name", "There", "In this run"), rows))
+
+
+def _log(run: Digest) -> Markup:
+    if not run.log:
+        return Markup()
+    heading = f"The last {len(run.log)} lines of log.txt" if len(run.log) > 1 else "log.txt"
+    return folded(heading, page.code("\n".join(run.log)), is_open=run.summary["status"] != "ok")
 
 
 def _figures(summary: Summary) -> Iterator[Markup]:
@@ -136,12 +163,13 @@ def _balance(summary: Summary, quantity: str) -> Iterator[Markup]:
         share = Markup("<b>{} %</b>").format(f"{100 * balance['coupling_error']:.2g}")
         through = f"{number(balance['throughput'] / size)} {unit}"
         yield paragraph(Markup("The coupling lost or made {} of a throughput of {}.").format(share, through))
-    header = ("Component", *(f"{word} ({unit})" for word in ("In", "Out", "Lost", "Gained")))
+    header = ("Component", *(f"{word} ({unit})" for word in ("In", "Out", "Lost", "Stored")))
     rows = [(name, *(amount(b[key]) for key in ("in", "out", "lost", "stored"))) for name, b in books.items()]
     made = [
         (name.replace(" - ", " – "), amount(made)) for name, made in balance["made_by_connection"].items()
     ]
-    yield grid(table(header, rows[:_MOST_ROWS]), table(("Connection", f"Made ({unit})"), made[:_MOST_ROWS]))
+    made_header = ("Connection", f"Arrived less sent ({unit})")
+    yield grid(table(header, rows[:_MOST_ROWS]), table(made_header, made[:_MOST_ROWS]))
 
 
 def step_facts(summary: Summary) -> dict[str, Any]:
