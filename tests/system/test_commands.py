@@ -43,6 +43,13 @@ def test_a_copy_of_a_plant_is_that_plant(command, plant):
     )
 
 
+def test_a_copy_is_named_after_its_folder_and_never_mistaken_for_the_plant(command):
+    command("new", "steam", "casting")
+    assert wired("casting/system.toml").name == "casting"
+    assert wired("./casting").parameters == wired("steam").parameters
+    assert "give ./casting" in wired("casting").warnings[0]
+
+
 def test_new_overwrites_nothing(command):
     write("mine/system.toml", "precious")
     assert "left as it is" in command("new", "casting/doors", "mine", code=2)

@@ -148,6 +148,20 @@ def test_a_signal_dictionary_carries_a_signal():
     assert links(wired(ssd(THREE + bus, joins, dictionary))) == {"store.heat_in": ("heater.Q", 1, 0)}
 
 
+def test_each_reference_to_a_dictionary_has_its_own_unit():
+    bus = "".join(
+        f'<SignalDictionaryReference name="{kind}" dictionary="bus"><Connectors>'
+        f'<Connector name="Q" kind="{kind}"><Real unit="{unit}"/></Connector>'
+        "</Connectors></SignalDictionaryReference>"
+        for kind, unit in (("input", "kW"), ("output", "MW"))
+    )
+    one_more = '<LinearTransformation offset="1"/>'
+    joins = connection("heater:Q", "input:Q", one_more) + connection("output:Q", "store:heat_in")
+    dictionary = '<SignalDictionaries><SignalDictionary name="bus"/></SignalDictionaries>'
+    source, *scale = links(wired(ssd(THREE + bus, joins, dictionary)))["store.heat_in"]
+    assert (source, scale) == ("heater.Q", pytest.approx([1, 1000]))
+
+
 def test_a_boolean_can_be_inverted():
     entries = '<MapEntry source="true" target="false"/><MapEntry source="0" target="1"/>'
     join = connection(

@@ -1,5 +1,6 @@
 import shutil
 import zipfile
+from importlib.metadata import distribution
 from pathlib import Path
 
 import pytest
@@ -7,23 +8,29 @@ from lxml import etree
 
 import cosimmer
 from cosimmer import load
-from cosimmer.fmi.document import fmpy_folder
 from cosimmer.plants import installed_plants
 from cosimmer.system.binding import Binding
 from cosimmer.system.ssp.writing import write_ssp
+from tests.fmi import probe
 from tests.system.parts import extended, links, values, wired, write
 from tests.system.test_binding import pipes
 
 pytestmark = pytest.mark.usefixtures("here")
 
 
-def exported(source, **options):
-    """Checked against the SSP 1.0 schemas, which fmpy ships."""
+def description_in(path):
+    with zipfile.ZipFile(path) as archive:
+        return etree.fromstring(archive.read("SystemStructure.ssd"))
+
+
+def exported(source, version="1.0", **options):
+    """Checked against the standard's schemas, which pyssp-standard ships."""
     path = Path("out", "system.ssp").absolute()
     write_ssp(Binding(load(source, **options)), path)
-    with zipfile.ZipFile(path) as archive:
-        root = etree.fromstring(archive.read("SystemStructure.ssd"))
-    schemas = fmpy_folder() / "ssp" / "schema"
+    root = description_in(path)
+    assert root.get("version") == version
+    schemas = distribution("pyssp-standard").locate_file("pyssp_standard/resources")
+    schemas /= "ssp2" if version == "2.0" else ""
     etree.XMLSchema(file=schemas / "SystemStructureDescription.xsd").assertValid(root)
     for parameters in root.iter("{*}ParameterSet"):
         etree.XMLSchema(file=schemas / "SystemStructureParameterValues.xsd").assertValid(parameters)
@@ -85,6 +92,36 @@ def test_files_of_the_same_name_stay_apart(here):
     shutil.rmtree("one")
     wiring = wired(archive)
     assert [Path(wiring.parameters[name]).read_text() for name in files] == ["1", "2"]
+
+
+def probes(connections):
+    probe.build(Path("Probe.fmu").absolute(), "3")
+    given = {"size": 3, "gains": [2, 3, 4], "mode_in": "charge", "wide": 2**63, "blob": "0aff", "text": "<é>"}
+    first = {"fmu": "Probe.fmu", "parameters": given | {"vector": [1, 10, 100], "u": 1}}
+    second = {"fmu": "Probe.fmu", "parameters": {"size": 3, "gains": [1, 1, 1]}}
+    return cosimmer.System(components={"a": first, "b": second}, connections=connections, run={"stop": 1})
+
+
+def test_fmi_3_gives_ssp_2_with_whole_arrays():
+    system = probes({"b.vector": {"from": "a.products", "factor": 2}, "b.mode_in": "a.mode_out"})
+    archive = exported(system, "2.0")
+    assert "[1]" not in etree.tostring(description_in(archive), encoding=str)
+    assert values(wired(archive), "a") == values(wired(system), "a")
+    signals = cosimmer.run(archive).signals
+    assert signals.equals(cosimmer.run(system).signals)
+    assert signals["b.products[3]"].iloc[-1] == 800
+
+
+def test_single_elements_of_an_array_travel_with_a_warning():
+    system = probes({"b.vector[1]": "a.products[3]", "b.u": "a.products[1]"})
+    assert "Single elements of b.vector" in " ".join(write_ssp(Binding(load(system)), Path("some.ssp")))
+    assert links(wired(exported(system, "2.0"))) == links(wired(system))
+
+
+def test_a_connected_local_variable_needs_ssp_2():
+    probe.build(Path("Probe.fmu").absolute())
+    system = extended('components.probe.fmu = "Probe.fmu"\nconnections."sensor.u" = "probe.der(x)"')
+    assert links(wired(exported(system, "2.0"))) == links(wired(system))
 
 
 def test_exports_repeat_exactly():

@@ -7,7 +7,7 @@ import cosimmer
 from cosimmer import load
 from cosimmer.system.binding import Binding, bind
 from cosimmer.system.swapping import before_swaps, draft_mapping
-from tests.system.parts import STORE, extended, faults, links, units, values, wired, write
+from tests.system.parts import STORE, SWAP, extended, faults, links, units, values, wired, write
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -73,6 +73,12 @@ def test_a_mapping_states_a_unit_that_the_fmu_omits():
     bare = STORE.but(attributes={}).build()
     swap = {"store": {"fmu": bare, "mapping": {"T": {"name": "T", "unit": "degC"}}}}
     assert links(wired("base.toml", swap=swap))["sensor.u"] == ("store.T", 1, 0)
+
+
+def test_what_a_swap_leaves_behind_in_its_file_is_pointed_out():
+    wiring = wired("base.toml", swap={"store": write("longer.toml", f"{SWAP}[run]\nstop = 20")})
+    assert wiring.settings.stop == 10
+    assert "only [components.store] is taken" in wiring.warnings[0]
 
 
 def test_a_swap_can_be_swapped_again():

@@ -76,7 +76,7 @@ class Links:
             except ValueError as error:
                 faults.append(str(error))
         if faults:
-            raise ValueError(" ".join(faults))
+            raise ValueError(" Also, ".join(faults))
         if any(end.component not in self._faces for end in ends):
             return []
         target, inputs = ends[0], self._members(ends[0])

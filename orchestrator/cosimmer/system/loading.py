@@ -22,6 +22,8 @@ from cosimmer.system.sources import exporter, names_a_table
 SystemSource = str | os.PathLike[str] | System
 _KINDS = "a bundled plant, a .toml, .ssp or .ssd file, OspSystemStructure.xml or one .fmu"
 _SUFFIXES = (".toml", ".ssp", ".ssd", ".xml", ".fmu", ".py", ".json")
+# A folder stands for the first of these that it holds, and lends it its name.
+_MAIN_FILES = ("system.toml", "default.toml", "SystemStructure.ssd", "OspSystemStructure.xml", "summary.json")
 
 
 def load(
@@ -40,6 +42,9 @@ def load(
     """
     loader = _Loader()
     system = with_absolute_paths(source) if isinstance(source, System) else loader.read(source, Path.cwd())
+    if isinstance(source, str) and source in variants() and not missing(Path(source, _MAIN_FILES[0])):
+        note = f"This is the bundled {source}. For the copy in the folder of that name, give ./{source}."
+        system = _noting(system, note)
     for name, target in (swap or {}).items():
         system = loader.swap(system, name, target)
     for name, value in (set or {}).items():
@@ -72,15 +77,8 @@ def locate(source: str | os.PathLike[str], folder: Path) -> tuple[str, Path]:
     if path.suffix.lower() in _SUFFIXES:
         if fault := missing(path):
             raise InputError(fault)
-        is_generic = path.stem in ("SystemStructure", "OspSystemStructure", "default", "summary")
-        return (path.parent.name if is_generic else "") or path.stem, path
-    for inside in (
-        "system.toml",
-        "default.toml",
-        "SystemStructure.ssd",
-        "OspSystemStructure.xml",
-        "summary.json",
-    ):
+        return (path.parent.name if path.name in _MAIN_FILES else "") or path.stem, path
+    for inside in _MAIN_FILES:
         if not missing(path / inside):
             return path.name, path / inside
     hint = nearest(text, bundled) or " `cosimmer list` shows the plants."
@@ -144,11 +142,19 @@ class _Loader:
             target = {"table" if names_a_table(text) else "fmu": text}
             if text.lower().endswith(".toml"):
                 path = resolve(text, folder)
-                components = read_toml(path).get("components")
+                tables = read_toml(path)
+                components = tables.get("components")
                 if not isinstance(components, dict) or name not in components:
                     self.faults.append(f"{label}{path} has no [components.{name}] table.")
                     return system
                 target, folder = components[name], path.parent
+                if components.keys() - {name} or tables.keys() & {
+                    "run",
+                    "connections",
+                    "economics",
+                    "figures",
+                }:
+                    system = _noting(system, f"{label}only [components.{name}] is taken from {path.name}.")
         return self.apply(system, {"components": {name: target}}, label, folder)
 
     def set(self, system: System, name: str, value: Any) -> System:
@@ -176,7 +182,7 @@ class _Loader:
         else:
             if is_connected(system, name):
                 note = f"{name} is connected, so the value set for it is only a first guess at the start."
-                system = system.changed(notes=(*system.notes, note))
+                system = _noting(system, note)
             is_list = isinstance(value, str) and value.startswith("[")
             tables = {"components": {head: {"parameters": {key: _literal(value) if is_list else value}}}}
         return self.apply(system, tables, "set: ")
@@ -194,6 +200,10 @@ class _Loader:
                 self.faults.append(f"{label}unknown key '{key}' in [economics].{nearest(key, known)}")
             elif fault := _unlike(value, known[key]):
                 self.faults.append(f"{label}economics.{key}: {fault}")
+
+
+def _noting(system: System, note: str) -> System:
+    return system.changed(notes=(*system.notes, note))
 
 
 def _is_library_component(name: str) -> bool:

@@ -12,7 +12,7 @@ from lxml import etree
 from cosimmer.errors import InputError
 from cosimmer.fmi.description import read_model
 from cosimmer.fmi.model import Model
-from cosimmer.system.files import read_bytes, resolve
+from cosimmer.system.files import missing, read_bytes, resolve
 
 Element = Any
 
@@ -75,7 +75,7 @@ def local_file(element: Element, uri: str, folder: Path) -> Path:
 def model_if_readable(path: Path) -> Model | None:
     """An FMU that cannot be read is reported on binding, unless it is swapped out by then."""
     try:
-        return read_model(path, to_run=False)
+        return None if missing(path) else read_model(path, to_run=False)
     except InputError:
         return None
 

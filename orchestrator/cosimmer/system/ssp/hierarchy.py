@@ -173,22 +173,30 @@ class Network:
             if declared is None and end.node.element.tag == "System":
                 raise fault_at(element, f"there is no connector {end}.")
             if element.get(f"{side}Indices"):
-                raise fault_at(element, f"{side}Indices of {end} is not supported. Connect whole arrays.")
+                why = "as SSP leaves open whether they count from 0 or 1. Connect whole arrays."
+                raise fault_at(element, f"{side}Indices of {end} is not supported, {why}")
             if declared is not None and any(
                 clock.get("name") is None for clock in declared.iterfind("Clock")
             ):
                 raise fault_at(element, f"{end} is a clock, which is not supported.")
             flows_out = _FLOWS_OUT.get(end.kind)
             is_source.append(None if flows_out is None else flows_out == bool(owner))
-            ends.append(Connector(end.node.dictionary or end.node, end.name))
+            ends.append(end)
         if is_source[0] is not None and is_source[0] == is_source[1]:
             raise fault_at(
                 element, f"{ends[0]} ({ends[0].kind}) cannot be joined to {ends[1]} ({ends[1].kind})."
             )
         source, target = reversed(ends) if is_source[0] is False or is_source[1] else ends
-        if target in self.feeds:
-            raise fault_at(element, f"{target} would have two sources.")
+        entry = Connector(target.node.dictionary or target.node, target.name)
+        if entry in self.feeds:
+            raise fault_at(element, f"{entry} would have two sources.")
+        # A signal passes through each reference to its dictionary, since each may state its own unit.
+        if target.node.dictionary:
+            self.feeds[entry] = Feed(target, Transformation(), element)
         self.feeds[target] = Feed(source, Transformation.of(element), element)
+        if source.node.dictionary:
+            origin = Connector(source.node.dictionary, source.name)
+            self.feeds.setdefault(source, Feed(origin, Transformation(), element))
 
     def _bind(self, node: Node, element: Element, document: Document, source: Path | None) -> None:
         """Called from the inside out, so that a later or higher binding wins."""

@@ -19,6 +19,7 @@ from cosimmer.system.faces import Face
 from cosimmer.system.files import write_whole
 from cosimmer.system.markup import Element
 from cosimmer.system.ssp import ANNOTATION, FORMAT_VERSION, IMPLEMENTATIONS, TABLE_TYPE
+from cosimmer.system.ssp.arrays import Whole, distinct, whole_links, whole_values, wholes
 from cosimmer.system.units import BASE_UNITS, SAME, Measure, UnitsError, measure
 from cosimmer.system.wiring import Instance, Link
 
@@ -29,7 +30,7 @@ _NAMESPACES = {
     "cosimmer": "urn:cosimmer:ssp",
     "osp": "http://opensimulationplatform.com/SSP/OSPAnnotations",
 }
-_KINDS = {"input": "input", "calculated": "calculatedParameter"}
+_KINDS = {"input": "input", "local": "local", "calculated": "calculatedParameter"}
 _COLUMNS = 4
 
 
@@ -63,7 +64,14 @@ class _Writer:
         self.resources: dict[Path, str] = {}
         self.notes: list[str] = []
         self._units: dict[str, Measure] = {}
-        is_new = any(instance.model.fmi_version.startswith("3") for instance in self._wiring.instances)
+        self._files = {self._wiring.parameters.get(name) for name in self._wiring.files}
+        instances = self._wiring.instances
+        by_model = {model: wholes(model) for model in {instance.model for instance in instances}}
+        self._wholes = {instance.name: by_model[instance.model] for instance in instances}
+        # More tools read 1.0, but it knows neither FMI 3 nor connections from local variables.
+        is_new = any(instance.model.fmi_version.startswith("3") for instance in instances) or any(
+            link.source.variable.causality == "local" for link in self._wiring.links
+        )
         self._version = "2.0" if is_new else "1.0"
 
     def root(self) -> Element:
@@ -77,16 +85,19 @@ class _Writer:
             generationTool=tool,
         )
         top = _add(root, "ssd:System", name=wiring.name, description=system.description or None)
-        connected: dict[str, list[Variable]] = defaultdict(list)
-        for pin in (pin for link in wiring.links for pin in (link.source, link.target)):
-            connected[pin.component].append(pin.variable)
+        renamed = {name for name, face in self._binding.faces.items() if face.matches}
+        links = whole_links(wiring, self._wholes, renamed)
+        connected: dict[str, list[Whole]] = defaultdict(list)
+        for link, source, target in links:
+            connected[link.source.component].append(source)
+            connected[link.target.component].append(target)
         elements = _add(top, "ssd:Elements")
         for index, instance in enumerate(wiring.instances):
             self._component(elements, index, instance, connected[instance.name])
         if wiring.links:
             connections = _add(top, "ssd:Connections")
-            for link in wiring.links:
-                self._connection(connections, link)
+            for link, source, target in links:
+                self._connection(connections, link, source.name, target.name)
         if self._units:
             units = _add(root, "ssd:Units")
             for name, (powers, scale) in sorted(self._units.items()):
@@ -115,7 +126,7 @@ class _Writer:
                 "The system runs until its cycles repeat. Other tools need a stop time: add --stop."
             )
 
-    def _component(self, parent: Element, index: int, instance: Instance, connected: list[Variable]) -> None:
+    def _component(self, parent: Element, index: int, instance: Instance, connected: list[Whole]) -> None:
         model, stated = instance.model, self._wiring.system.components[instance.name]
         element = _add(parent, "ssd:Component", name=instance.name, source=quote(self._resource(model.path)))
         if model.interface == "table":
@@ -125,13 +136,18 @@ class _Writer:
             )
         else:
             element.set("implementation", next(k for k, v in IMPLEMENTATIONS.items() if v == model.interface))
-        if variables := dict.fromkeys([*model.having("input"), *model.having("output"), *connected]):
+        ends = [
+            self._wholes[instance.name][one.name] for one in (*model.having("input"), *model.having("output"))
+        ]
+        if ends := distinct([*ends, *connected]):
             connectors = _add(element, "ssd:Connectors")
-            for variable in variables:
+            for whole in ends:
+                variable = whole.elements[0]
                 kind = _KINDS.get(variable.causality, "output")
-                connector = _add(connectors, "ssd:Connector", name=variable.name, kind=kind)
+                connector = _add(connectors, "ssd:Connector", name=whole.name, kind=kind)
                 if variable.kind != "enumeration":  # its type would have to be declared, and may be left out
                     _add(connector, f"ssc:{self._type(variable)}", unit=self._unit(variable, instance.name))
+                self._dimensions(connector, whole, instance.name)
         x, y = 80 * (index % _COLUMNS), -60 * (index // _COLUMNS)
         _add(element, "ssd:ElementGeometry", x1=x, y1=y, x2=x + 50, y2=y + 30)
         if instance.values:
@@ -148,17 +164,34 @@ class _Writer:
             name=instance.name,
         )
         parameters = _add(values, "ssv:Parameters")
-        files = {self._wiring.parameters.get(name) for name in self._wiring.files}
-        for name, value in instance.values.items():
-            variable = instance.model.variables[name]
-            if variable.kind == "string" and value in files:
-                value = self._resource(Path(str(value)))
-                self.notes.append(
-                    f"{instance.name}.{name} names {value} in the archive; other tools need its full path."
-                )
-            elif variable.kind == "enumeration":
-                value = next((item for item, number in variable.choices.items() if number == value), value)
-            _add(_add(parameters, "ssv:Parameter", name=name), f"ssv:{self._type(variable)}", value=value)
+        for whole, numbers in whole_values(instance.values, self._wholes[instance.name]):
+            variable = whole.elements[0]
+            texts = [self._spelt(value, variable, instance.name) for value in numbers]
+            parameter = _add(parameters, "ssv:Parameter", name=whole.name)
+            typed = _add(parameter, f"ssv:{self._type(variable)}")
+            if whole.shape and variable.kind in ("string", "enumeration", "binary"):
+                for text in texts:
+                    _add(typed, "ssv:Value", value=text)
+            else:
+                typed.set("value", " ".join(texts))
+            self._dimensions(parameter, whole, instance.name)
+
+    def _spelt(self, value: Value, variable: Variable, component: str) -> str:
+        if variable.kind == "string" and value in self._files:
+            value = self._resource(Path(str(value)))
+            self.notes.append(
+                f"{component}.{variable.name} names {value} in the archive; other tools need its full path."
+            )
+        elif variable.kind == "enumeration":
+            value = next((item for item, number in variable.choices.items() if number == value), value)
+        return _text(value)
+
+    def _dimensions(self, element: Element, whole: Whole, component: str) -> None:
+        for size in whole.shape:
+            _add(element, "ssc:Dimension", size=size)
+        if not whole.shape and whole.elements[0].element is not None:
+            array = self._wholes[component][whole.name].name
+            self.notes.append(f"Single elements of {component}.{array} are named, which only Cosimmer reads.")
 
     def _as_the_system_sees_it(self, name: str) -> dict[str, Any]:
         """Nominal values, and after a swap the original's names, which figures and references rest on."""
@@ -178,16 +211,16 @@ class _Writer:
         own = {"mapping": mapping, "parameters": parameters, "nominal": self._binding.stated_nominals(name)}
         return {key: table for key, table in own.items() if table}
 
-    def _connection(self, parent: Element, link: Link) -> None:
+    def _connection(self, parent: Element, link: Link, start: str, end: str) -> None:
         source, target = link.source.variable, link.target.variable
         scale = link.factor, link.offset
         element = _add(
             parent,
             "ssd:Connection",
             startElement=link.source.component,
-            startConnector=source.name,
+            startConnector=start,
             endElement=link.target.component,
-            endConnector=target.name,
+            endConnector=end,
             # The transformation holds the whole conversion, since few tools convert units themselves.
             suppressUnitConversion=source.unit != target.unit or None,
         )
@@ -198,10 +231,6 @@ class _Writer:
             self.notes.append(f"Only Cosimmer will delay the connection to {link.target}.")
 
     def _type(self, variable: Variable) -> str:
-        if variable.element is not None:
-            self.notes.append(
-                "Arrays are written element by element, as x[1], which other tools may not accept."
-            )
         is_sized = self._version == "2.0" and variable.fmi_type[-1:].isdigit()
         return variable.fmi_type if is_sized else variable.kind.capitalize()
 
