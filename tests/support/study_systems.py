@@ -30,24 +30,28 @@ BENCH = CModel(
 FIGURES = ("sum", "product", "bowl", "ishigami", "held")
 
 
-def bench(model=BENCH, *, process=False, **tables):
-    """`process` adds a figure that tells which process ran the case."""
-    names = (*FIGURES, "process") if process else FIGURES
+def bench(**tables):
     return System(
-        components={"x": {"fmu": str(model.build())}},
+        components={"x": {"fmu": str(BENCH.build())}},
         run={"stop": 1, "step": 1},
-        figures={name: {"final": f"x.{name}"} for name in names},
+        figures={name: {"final": f"x.{name}"} for name in FIGURES},
         **tables,
     )
 
 
-def write_bench(folder, model=BENCH):
-    """bench.toml, with its FMU beside it."""
+def write_bench(folder, model=BENCH, *, process=False):
+    """bench.toml, with its FMU beside it. `process` adds a figure that tells which process ran a case."""
     (folder / "bench.fmu").write_bytes(model.build().read_bytes())
-    figures = "".join(f'{name} = {{ final = "x.{name}" }}\n' for name in FIGURES)
+    names = (*FIGURES, "process") if process else FIGURES
+    figures = "".join(f'{name} = {{ final = "x.{name}" }}\n' for name in names)
     text = f'[run]\nstop = 1\nstep = 1\n[components.x]\nfmu = "bench.fmu"\n[figures]\n{figures}'
     (folder / "bench.toml").write_text(text)
     return folder / "bench.toml"
+
+
+def finished_cases(folder):
+    journal = folder / "journal.jsonl"
+    return journal.read_bytes().count(b"\n") - 1 if journal.exists() else 0
 
 
 def wait_until(condition, seconds=120):

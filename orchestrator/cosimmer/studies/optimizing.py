@@ -14,7 +14,7 @@ from cosimmer.studies.goal import Figures, Goal, read_goal
 from cosimmer.studies.journal import case_key
 from cosimmer.studies.request import ByName, Count, Request, Texts, read_request
 from cosimmer.studies.runner import Runner
-from cosimmer.studies.search import Search, share_of
+from cosimmer.studies.search import Search, share_of, usual_runs
 from cosimmer.studies.setup import Setup, grid, grid_size, set_up
 from cosimmer.studies.study import Analysis, Study, conduct
 from cosimmer.system.loading import SystemSource
@@ -36,7 +36,7 @@ class OptimizeRequest(Request):
 
     @property
     def budget(self) -> int:
-        return self.runs or 10 + 25 * len(self.vary)
+        return self.runs or usual_runs(len(self.vary))
 
 
 def optimize(
@@ -132,7 +132,7 @@ def _doubts(goal: Goal, search: Search, best: Mapping[str, Any]) -> Iterator[str
     if broken := [str(limit) for limit in goal.limits if limit.excess(best) > 0]:
         yield f"No case met {' and '.join(broken)}; the nearest is shown. Widen the bounds, or ease it."
     elif search.has_settled is False:
-        yield "The search ran out of runs before it had settled. Raise --runs to go on from here."
+        yield "The search ran out of runs before it had settled. Raise --runs; no case is run twice."
     for factor in search.continuous:
         share = share_of(factor, best[factor.name])
         if not _AT_BOUND < share < 1 - _AT_BOUND and factor.numbers[round(share)] != 0:

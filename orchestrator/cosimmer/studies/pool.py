@@ -72,23 +72,23 @@ class _Process:
         with suppress(OSError):  # its death shows below
             pickle.dump((job, protect), self._child.stdin)
             self._child.stdin.flush()
-        beat, left = worker.Beat("Starting", False), job.timeout or float("inf")
+        beat, left = worker.Beat("Starting", worker.STALL_SECONDS), job.timeout or float("inf")
         while True:
-            is_limited, since = beat.is_timed and left < worker.STALL_SECONDS, time.monotonic()
+            allowed, since = beat.free_seconds + max(left, 0.0), time.monotonic()
             try:
-                message = self._next(max(left, 0.0) if is_limited else worker.STALL_SECONDS)
+                message = self._next(min(allowed, worker.STALL_SECONDS))
             except Empty:
-                raise _Hung(_hang(job, beat, is_limited)) from None
-            left -= (time.monotonic() - since) * beat.is_timed
+                raise _Hung(_hang(job, beat, allowed < worker.STALL_SECONDS)) from None
+            left -= max(0.0, time.monotonic() - since - beat.free_seconds)
             if isinstance(message, worker.Done):
                 self.is_worn = message.is_worn
                 return
             if isinstance(message, worker.Beat):
                 beat = message
-                if left < 0 and beat.is_timed:
+                if left < 0:
                     raise _Hung(_hang(job, beat, True))
             else:
-                beat = worker.Beat("Working out figures", False)
+                beat = worker.Beat("Working out figures", worker.STALL_SECONDS)
                 yield message
 
     @property

@@ -26,6 +26,10 @@ _FIRST_RADIUS, _LAST_RADIUS = 0.1, 1e-4
 _MARGIN = 1e-4
 
 
+def usual_runs(factors: int) -> int:
+    return 10 + 25 * factors
+
+
 class Search:
     """`fixed` holds values that all its cases share. `figures_of` knows every case once it has been run."""
 
@@ -43,14 +47,28 @@ class Search:
         return min(self.cases.values(), key=lambda case: self._goal.rank(self._figures_of(case)))
 
     def rounds(self, method: str, runs: int, batch: int, seed: int) -> Generator[list[Case], None, None]:
-        """Each round must be run before the next is asked for."""
+        """Each round must be run before the next is asked for.
+
+        From the usual number of runs up, more runs only lengthen the path, so that a study can go on.
+        """
         if method == "local":
             yield self._new([self._start() or self._case([f.quantiles([0.5])[0] for f in self._factors])])
-        else:
-            refines = method == "hybrid" and self.continuous
-            yield from self._globally(math.ceil(_GLOBAL_SHARE * runs) if refines else runs, batch, seed)
-        if method != "global" and self.continuous and self._goal.can_judge(self._figures_of(self.best())):
             yield from self._locally(runs)
+            return
+        explore = self._explorer(batch, seed)
+        if method == "global" or not self.continuous:
+            yield from explore(runs)
+            return
+        usual = usual_runs(len(self._factors))
+        stage, refined = math.ceil(_GLOBAL_SHARE * min(runs, usual)), None
+        while len(self.cases) < runs:
+            before = len(self.cases)
+            yield from explore(min(runs, before + stage))
+            if self.best() != refined:
+                yield from self._locally(runs)
+                refined = self.best()
+            if runs <= usual or len(self.cases) == before:
+                return
 
     def _case(self, values: Sequence[Any]) -> Case:
         pairs = zip(self._factors, values, strict=True)
@@ -71,12 +89,13 @@ class Search:
                 return None
         return self._case(values)
 
-    def _globally(self, runs: int, batch: int, seed: int) -> Iterator[list[Case]]:
+    def _explorer(self, batch: int, seed: int) -> Callable[[int], Iterator[list[Case]]]:
+        """A function that searches the whole range until there are so many cases."""
         import optuna
         from scipy.stats import qmc
 
         space = {factor.name: _optuna_distribution(factor) for factor in self._factors}
-        first = min(runs, max(batch, 4 * len(space) + 4))
+        first = max(batch, 4 * len(space) + 4)
         start = self._start()
         shares = qmc.LatinHypercube(len(space), rng=seed).random(first - bool(start))
         verbosity = optuna.logging.get_verbosity()
@@ -85,20 +104,28 @@ class Search:
         optuna.logging.set_verbosity(verbosity)
         for case in [*filter(None, [start]), *cases_at(self._factors, shares)]:
             study.enqueue_trial({name: case[name] for name in space})
-        # Among few choices it proposes the same again, which costs no run.
-        while len(self.cases) < runs and len(study.get_trials(deepcopy=False)) < 2 * runs:
-            size = min(batch, runs - len(self.cases)) if self.cases else first
-            trials = [study.ask(space) for _ in range(size)]
-            cases = [self._case([trial.params[name] for name in space]) for trial in trials]
-            yield self._new(cases)
-            for trial, case in zip(trials, cases, strict=True):
-                # A case that fails breaks every limit, so that the search learns to stay away.
-                broken, cost = self._goal.rank(self._figures_of(case))
-                trial.set_constraint("limits", broken)
-                study.tell(trial, cost)
+
+        def explore(until: int) -> Iterator[list[Case]]:
+            # Among few choices it proposes the same again, which costs no run.
+            proposals = 2 * (until - len(self.cases))
+            while len(self.cases) < until and proposals > 0:
+                size = min(batch if self.cases else first, until - len(self.cases))
+                proposals -= size
+                trials = [study.ask(space) for _ in range(size)]
+                cases = [self._case([trial.params[name] for name in space]) for trial in trials]
+                yield self._new(cases)
+                for trial, case in zip(trials, cases, strict=True):
+                    # A case that fails breaks every limit, so that the search learns to stay away.
+                    broken, cost = self._goal.rank(self._figures_of(case))
+                    trial.set_constraint("limits", broken)
+                    study.tell(trial, cost)
+
+        return explore
 
     def _locally(self, runs: int) -> Iterator[list[Case]]:
         goal, centre = self._goal, self.best()
+        if not goal.can_judge(self._figures_of(centre)):
+            return
 
         def case_at(point: Sequence[float]) -> Case:
             moved = zip(self.continuous, np.clip(point, 0, 1), strict=True)

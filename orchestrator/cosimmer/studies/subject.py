@@ -200,6 +200,8 @@ class _Variant:
         if not key:
             raise ValueError(f"write {_NAMES}.")
         if head == "economics":
+            if not system.plant:
+                raise ValueError("only a plant's figures use [economics], and the system names no plant.")
             if key not in system.economics:
                 hint = nearest(key, system.economics) or f" It has {', '.join(system.economics) or 'none'}."
                 raise ValueError(f"the system has no such economic input.{hint}")

@@ -12,7 +12,7 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, NoReturn
 
 from cosimmer.errors import InputError, SimulationError
-from cosimmer.master.outcome import COMPILING, PHASES, STARTING
+from cosimmer.master.outcome import COMPILING, INITIALISING, PHASES, STARTING
 from cosimmer.studies.cases import Answer, Case, Job, Outcome
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 STALL_SECONDS = 600.0
 """A simulation that gets no further for this long has hung."""
+_WARM_UP_SECONDS = 60.0
 _IDLE_SECONDS = 900.0
 _BEAT_SECONDS = 0.5
 _LEAK_BYTES = 500e6
@@ -30,8 +31,8 @@ class Beat(NamedTuple):
     """A sign of life."""
 
     activity: str
-    is_timed: bool
-    """False for work that only a worker's first cases need, so that it counts against none."""
+    free_seconds: float
+    """How long it may take before it counts against the case: a fresh process has one-off work to do."""
 
 
 class Done(NamedTuple):
@@ -97,6 +98,7 @@ class _Simulator:
         self._send = send
         self._last: tuple[System, Result] | None = None
         self._activity, self._shown = "", 0.0
+        self._is_warm = False
 
     def answers(self, job: Job, protect: bool) -> Iterator[Answer]:
         is_new = self._last is None or self._last[0] != job.system
@@ -109,10 +111,12 @@ class _Simulator:
 
         self._last, self._activity = None, ""
         timeout = system.run.timeout or (STALL_SECONDS if protect else None)
+        self._is_warm &= not timeout  # with one, the FMUs get a fresh process
         try:
             self._last = system, run(system, progress=self._beat, timeout=timeout)
         except Exception as error:
             return _failure(error)
+        self._is_warm = not timeout
         return None
 
     def _outcome(self, economics: Case) -> Outcome:
@@ -126,8 +130,13 @@ class _Simulator:
     def _beat(self, activity: str, fraction: float | None) -> None:
         if activity != self._activity or time.monotonic() - self._shown > _BEAT_SECONDS:
             self._activity, self._shown = activity, time.monotonic()
-            is_timed = not activity.startswith(("Preparing", PHASES[STARTING], PHASES[COMPILING]))
-            self._send(Beat(activity if fraction is None else f"{activity}, {fraction:.0%} done", is_timed))
+            shown = activity if fraction is None else f"{activity}, {fraction:.0%} done"
+            self._send(Beat(shown, self._free_seconds(activity)))
+
+    def _free_seconds(self, activity: str) -> float:
+        if activity.startswith(("Preparing", PHASES[STARTING], PHASES[COMPILING])):
+            return STALL_SECONDS
+        return _WARM_UP_SECONDS if activity == PHASES[INITIALISING] and not self._is_warm else 0.0
 
 
 def _failure(error: Exception) -> Outcome:
