@@ -102,25 +102,33 @@ FIGURES = [
     Figure(
         "lcoh_usd_per_kwh", "$/kWh", "Levelised cost of heat, were the run repeated all year", economics.lcoh
     ),
-    Figure("capital_usd", "$", "Equipment", economics.capital),
+    Figure("capital_usd", "$", "Capital cost of the equipment", economics.capital),
     Figure("om_usd_per_year", "$/y", "Operation and maintenance", economics.yearly_upkeep),
-    Figure("grid_usd_per_year", "$/y", "Electricity for the heater", economics.yearly_grid_bill),
-    Figure("land_acres", "acre", "Under the field and the PV array", economics.land_acres),
-    Figure("csp_capacity_mw", "MW", "The receiver's peak", lambda w: energy.csp_capacity(w) / 1e6),
-    Figure("solar_heat_mwh", "MWh", "Taken up by the receiver", mwh_of("controller.solar_heat")),
-    Figure("pv_heat_mwh", "MWh", "From the heater, on PV", mwh_of("controller.pv_heat")),
-    Figure("grid_heat_mwh", "MWh", "From the heater, on the grid", in_mwh(energy.grid_heat)),
-    Figure("shortfall_mwh", "MWh", "Not delivered; priced as grid heat", in_mwh(energy.shortfall)),
+    Figure("grid_usd_per_year", "$/y", "Electricity bought for the heater", economics.yearly_grid_bill),
+    Figure("land_acres", "acre", "Land under the field and the PV array", economics.land_acres),
+    Figure("csp_capacity_mw", "MW", "The receiver's peak heat", lambda w: energy.csp_capacity(w) / 1e6),
+    Figure("solar_heat_mwh", "MWh", "Heat from the receiver", mwh_of("controller.solar_heat")),
+    Figure("pv_heat_mwh", "MWh", "Heat from PV", mwh_of("controller.pv_heat")),
+    Figure("grid_heat_mwh", "MWh", "Heat from the grid", in_mwh(energy.grid_heat)),
+    Figure("shortfall_mwh", "MWh", "Heat not delivered; priced as grid heat", in_mwh(energy.shortfall)),
     Figure("curtailed_mwh", "MWh", "Heat from sun and PV that found no room", mwh_of("controller.curtailed")),
-    Figure("storage_loss_mwh", "MWh", "Lost by the store", storage_loss),
+    Figure("storage_loss_mwh", "MWh", "Heat lost by the store", storage_loss),
     Figure("backup_hours", "h", "Time with heat from the grid, or lacking", backup_hours),
     Figure(
         "hoist_mwh", "MWh", "Electricity for lifting; not priced", where("hoist.power", mwh_of("hoist.power"))
     ),
-    Figure("electricity_mwh", "MWh", "From the power cycle", where("cycle.power", mwh_of("cycle.power"))),
-    Figure("supply_c", "°C", "Mean of what the process gets", where("process.supply.T", supply_temperature)),
     Figure(
-        "sand_drift_percent", "%", "Largest change of the inventory", where("hot_silo.content", sand_drift)
+        "electricity_mwh",
+        "MWh",
+        "Electricity from the power cycle",
+        where("cycle.power", mwh_of("cycle.power")),
+    ),
+    Figure("supply_c", "°C", "Mean temperature of the supply", where("process.supply.T", supply_temperature)),
+    Figure(
+        "sand_drift_percent",
+        "%",
+        "Largest change of the sand in both silos",
+        where("hot_silo.content", sand_drift),
     ),
     *(
         Figure(
@@ -131,23 +139,23 @@ FIGURES = [
     Figure(
         "solar_share_percent",
         "%",
-        "Field, receiver and tower, of capital plus discounted grid cost",
+        "Share of field, receiver and tower in capital plus discounted grid cost",
         lambda w: economics.share_percent(w, *economics.SOLAR_PARTS),
     ),
     Figure(
-        "storage_share_percent", "%", "The store, likewise", lambda w: economics.share_percent(w, "storage")
+        "storage_share_percent", "%", "Share of the store", lambda w: economics.share_percent(w, "storage")
     ),
-    Figure("grid_share_percent", "%", "The grid, likewise", lambda w: economics.share_percent(w, "grid")),
+    Figure("grid_share_percent", "%", "Share of the grid", lambda w: economics.share_percent(w, "grid")),
     Figure(
         "sam_lcoh_nominal_usd_per_kwh",
         "$/kWh",
-        "By SAM's single-owner model, nominal",
+        "Cost of heat by SAM's single-owner model, nominal",
         lambda w: economics.single_owner_lcoh(w, "nominal"),
     ),
     Figure(
         "sam_lcoh_real_usd_per_kwh",
         "$/kWh",
-        "By SAM's single-owner model, real",
+        "Cost of heat by SAM's single-owner model, real",
         lambda w: economics.single_owner_lcoh(w, "real"),
     ),
 ]

@@ -2,6 +2,7 @@
 
 import warnings
 from calendar import month_abbr
+from typing import Literal
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from cosimmer_fmus.solar.heliostat_field import HeliostatField
 from cosimmer_plants.solar import economics, energy
 
 _FIELD_SETTINGS = ("table", "table_name", "axes", "azimuth_zero", "interpolation", "latitude")
-_SEASONS = {"June solstice": AXIAL_TILT, "Equinox": 0.0, "December solstice": -AXIAL_TILT}
+_SEASONS = {"June": AXIAL_TILT, "Equinox": 0.0, "December": -AXIAL_TILT}
 
 
 def _optics(window: Window) -> FieldOptics:
@@ -34,13 +35,18 @@ def field_map(window: Window) -> list[Curve]:
         return []
     lowest = 0 if optics.latitude >= 0 else -180  # noon in the middle
 
-    def placed(label: str, places: list[tuple[float, float]], style: str) -> Curve:
+    def placed(label: str, places: list[tuple[float, float]], style: Literal["line", "points"]) -> Curve:
         azimuth, elevation = np.array(places).reshape(-1, 2).T
-        return Curve(label, elevation, (azimuth - lowest) % 360 + lowest, style)  # type: ignore[arg-type]
+        return Curve(label, elevation, (azimuth - lowest) % 360 + lowest, style)
 
     azimuths, elevations = np.arange(lowest, lowest + 361, 4.0), np.arange(0, 91, 2.0)
     values = [
-        [optics.efficiency(azimuth % 360, elevation) for azimuth in azimuths] for elevation in elevations
+        np.where(
+            optics.covers(azimuths, np.full_like(azimuths, elevation)),
+            [optics.efficiency(azimuth % 360, elevation) for azimuth in azimuths],
+            np.nan,
+        )
+        for elevation in elevations
     ]
     curves = [Curve("Efficiency", elevations, azimuths, "heatmap", np.array(values))]
     for label, declination in _SEASONS.items():
@@ -51,7 +57,7 @@ def field_map(window: Window) -> list[Curve]:
     table = optics.table
     if table.axes not in CLOCK_AXES and len(table.first) <= 1000:
         curves.append(
-            placed(f"Table: {table.reading}", list(zip(table.first, table.second, strict=True)), "points")
+            placed(table.reading.capitalize(), list(zip(table.first, table.second, strict=True)), "points")
         )
     return curves
 

@@ -63,7 +63,7 @@ def lay_out(design: FieldDesign, year: WeatherYear) -> Layout:
 
 
 def efficiencies(
-    design: FieldDesign, layout: Layout, year: WeatherYear, days: int = 8, hours_apart: float = 1.0
+    design: FieldDesign, layout: Layout, year: WeatherYear, days: int = 8, hours_apart: int = 1
 ) -> np.ndarray:
     """Rows of azimuth from north, zenith and efficiency, along sun paths from solstice to solstice."""
     found = _execute(
@@ -112,8 +112,7 @@ def _execute(design: FieldDesign, year: WeatherYear, **inputs: Any) -> dict[str,
 def _as_sam_csv(year: WeatherYear) -> str:
     """So that SolarPILOT takes every weather format, and sees the year that the plant sees."""
     time = HOUR * (np.arange(8760) + 0.5)
-    sampled = year.first + year.interval * np.arange(len(year.dni))
-    dni, dhi, air = (np.interp(time, sampled, values) for values in (year.dni, year.dhi, year.temperature))
+    dni, dhi, air = (np.interp(time, year.times, values) for values in (year.dni, year.dhi, year.temperature))
     days = (time // DAY).astype(int)
     months = np.searchsorted(DAYS_BEFORE_MONTH, days, side="right")
     lines = [

@@ -116,14 +116,14 @@ def _basis(position: float, count: int) -> tuple[int, float, float, float, float
 
 
 @compiled
-def _saturated(quantity: int, phase: int, place: float) -> float:
+def _saturated(quantity: np.integer, phase: np.integer, place: float) -> float:
     row = _SATURATED[quantity, phase]
     i, a, b, c, d = _basis(place, len(row))
     return float(a * row[i] + b * row[i + 1] + c * row[i + 2] + d * row[i + 3])
 
 
 @compiled
-def _departure(quantity: int, phase: int, place: float, depth: float) -> float:
+def _departure(quantity: np.integer, phase: np.integer, place: float, depth: float) -> float:
     """`depth` runs from 0 at saturation to 1 at the coldest liquid or the hottest vapour."""
     grid = _DEPARTURE[quantity, phase]
     i, a, b, c, d = _basis(place, grid.shape[0])
@@ -136,7 +136,7 @@ def _departure(quantity: int, phase: int, place: float, depth: float) -> float:
 
 
 @compiled
-def _from_enthalpy(quantity: int, place: float, h: float) -> float:
+def _from_enthalpy(quantity: np.integer, place: float, h: float) -> float:
     h_liquid, h_vapour = _saturated(_ENTHALPY, _LIQUID, place), _saturated(_ENTHALPY, _VAPOUR, place)
     if h_liquid < h < h_vapour:
         liquid, vapour = _saturated(quantity, _LIQUID, place), _saturated(quantity, _VAPOUR, place)
@@ -150,7 +150,7 @@ def _from_enthalpy(quantity: int, place: float, h: float) -> float:
 
 
 @compiled
-def _to_enthalpy(quantity: int, place: float, value: float) -> float:
+def _to_enthalpy(quantity: np.integer, place: float, value: float) -> float:
     liquid, vapour = _saturated(quantity, _LIQUID, place), _saturated(quantity, _VAPOUR, place)
     if liquid <= value < vapour:
         h_liquid, h_vapour = _saturated(_ENTHALPY, _LIQUID, place), _saturated(_ENTHALPY, _VAPOUR, place)

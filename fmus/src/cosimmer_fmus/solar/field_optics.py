@@ -94,17 +94,28 @@ class FieldOptics:
     def share_uncovered(self) -> float:
         """Of the site's hours with the sun above 15°, those for which the table has nothing near."""
         places = np.array([place for season in _SEASONS for place in sun_paths(self.latitude, season, 15.0)])
-        if self._by_clock or not len(places):
-            return 0.0
+        return float(1 - self.covers(*places.T).mean()) if len(places) else 0.0
+
+    def covers(self, azimuths: Array, elevations: Array) -> Array:
+        """Whether the table has something near each of these suns."""
+        if self._by_clock:
+            suns = np.array(
+                [to_equator(self.latitude, *sun) for sun in zip(azimuths, elevations, strict=True)]
+            )
+            within_hours = (self.table.second.min() - _NEAR < suns[:, 1]) & (
+                suns[:, 1] < self.table.second.max() + _NEAR
+            )
+            return within_hours & (abs(suns[:, 0]) < _NEAR + 10)
         azimuth, elevation = self.table.first, self.table.second
         if self.is_grid:  # anything between its lines is covered
             known = np.unique(np.round(azimuth, 6))
             gaps = np.diff(known, append=known[0] + 360)
-            filled = [np.linspace(a, a + gap, 10) for a, gap in zip(known, gaps, strict=True) if gap <= 90]
+            widest = max(np.sort(gaps)[-2:][0], 45.0)
+            filled = [np.arange(a, a + gap, 5) for a, gap in zip(known, gaps, strict=True) if gap <= widest]
             heights = np.linspace(elevation.min(), elevation.max(), 10)
             azimuth, elevation = (a.ravel() for a in np.meshgrid(np.concatenate([known, *filled]), heights))
-        nearest = (_directions(*places.T).T @ _directions(azimuth, elevation)).max(axis=1)
-        return float(np.mean(nearest < math.cos(math.radians(_NEAR))))
+        nearest = (_directions(azimuths, elevations).T @ _directions(azimuth, elevation)).max(axis=1)
+        return nearest >= math.cos(math.radians(_NEAR))
 
     def suits_other_hemisphere(self) -> bool:
         """A table by hour angle shows its hemisphere in the length of its days."""

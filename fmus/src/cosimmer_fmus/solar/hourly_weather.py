@@ -13,10 +13,9 @@ class HourlyWeather(WeatherBase):
 
     def start(self, time: float) -> None:
         year = self.load()
-        sampled = year.first + year.interval * np.arange(len(year.dni))
         middles = year.interval * (np.arange(len(year.dni)) + 0.5)
         dni, dhi, air = (
-            np.interp(middles, sampled, values, period=YEAR).reshape(HOURS_IN_YEAR, -1).mean(axis=1)
+            np.interp(middles, year.times, values, period=YEAR).reshape(HOURS_IN_YEAR, -1).mean(axis=1)
             for values in (year.dni, year.dhi, year.temperature)
         )
         self._hours = np.column_stack([dni, dhi, air, np.roll(dni, 1), np.roll(dni, -1)]).tolist()

@@ -1,7 +1,5 @@
 from functools import cache
 
-import numpy as np
-
 from cosimmer_fmus import Component, ComponentError, Derived, Output, Parameter, Port
 from cosimmer_fmus.physics.calendar import DAY, HOUR, YEAR
 from cosimmer_fmus.physics.sun import to_horizon
@@ -52,11 +50,7 @@ class WeatherBase(Component):
         )
 
     def _check_clock(self, year: WeatherYear) -> None:
-        """Daylight must lie around solar noon; the equation of time cancels over a year."""
-        utc = year.first + year.interval * np.arange(len(year.dni)) - self._utc_offset
-        hour_angle = 2 * np.pi * (utc / DAY - 0.5) + np.radians(self.longitude)
-        light = np.sum(np.sqrt(year.dni + year.dhi) * np.exp(1j * hour_angle))
-        minutes = 4 * np.degrees(np.angle(light)) if abs(light) > 1e-6 else 0.0
+        minutes = year.daylight_lag / 60
         message = (
             f"{self.file or default_weather()}: its daylight comes {abs(minutes):.0f} min "
             f"{'later' if minutes > 0 else 'earlier'} than the sun. Check the time zone, the sign of the "

@@ -20,13 +20,15 @@ Array = NDArray[np.float64]
 
 _TMY2_HEADER = re.compile(r"\s*\d{5} .*?(-?\d+) +([NS]) +(\d+) +(\d+) +([EW]) +(\d+) +(\d+) +-?\d+\s*$")
 _SAM_COLUMNS = {
-    "dni": ("dni", "dn", "beam", "direct normal"),
-    "dhi": ("dhi", "df", "diffuse", "diffuse horizontal"),
-    "temperature": ("temperature", "tdry", "dry bulb", "dry-bulb", "ambient temp"),
-    "month": ("month",),
+    "dni": ("dni", "dn", "beam", "direct normal", "direct normal irradiance"),
+    "dhi": ("dhi", "df", "diffuse", "diffuse horizontal", "diffuse horizontal irradiance"),
+    "temperature": ("temperature", "tdry", "dry bulb", "dry bulb temp", "ambient", "ambient temp"),
+    "month": ("month", "mo"),
     "day": ("day",),
-    "hour": ("hour",),
+    "hour": ("hour", "hr"),
 }
+_SAM_SITE = (("latitude", "lat"), ("longitude", "lon", "long", "lng"), ("time zone", "tz", "timezone"))
+_PVGIS_OFFSET = re.compile(r"Irradiance Time Offset \(h\): *(-?[\d.]+)")
 
 
 class Site(NamedTuple):
@@ -50,6 +52,17 @@ class WeatherYear(NamedTuple):
     def interval(self) -> float:
         return YEAR / len(self.dni)
 
+    @property
+    def times(self) -> Array:
+        return self.first + self.interval * np.arange(len(self.dni))
+
+    @property
+    def daylight_lag(self) -> float:
+        """Seconds from solar noon to the middle of the light; the equation of time cancels over a year."""
+        turns = (self.times - self.site.time_zone * HOUR) / DAY - 0.5 + self.site.longitude / 360
+        light = np.sum(np.sqrt(self.dni + self.dhi) * np.exp(2j * np.pi * turns))
+        return float(DAY * np.angle(light) / (2 * np.pi)) if abs(light) > 1e-6 else 0.0
+
 
 class _Records(NamedTuple):
     site: Site
@@ -71,22 +84,21 @@ def read_weather(file: str) -> WeatherYear:
     """An empty name gives the default year."""
     path = Path(file or default_weather())
     with faults_of(path):
-        return _parse(path, read_text(path))
+        return _parse(read_text(path))
 
 
 @lru_cache(maxsize=4)
-def _parse(path: Path, text: str) -> WeatherYear:
+def _parse(text: str) -> WeatherYear:
     layout, reader = _reader_for(text)
     try:
-        records = reader(path, text.lstrip("\n"))
-        return _as_year(records)
+        return _as_year(reader(text))
     except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
         cause = str(error).split("\n")[0][:150]
         raise ComponentError(f"it starts as {layout}, but cannot be read as such ({cause})") from None
 
 
-def _reader_for(text: str) -> tuple[str, Callable[[Path, str], _Records]]:
-    head = text[:20_000].lstrip("\n")
+def _reader_for(text: str) -> tuple[str, Callable[[str], _Records]]:
+    head = _without_blank_lines(text[:20_000])
     lines = [*head.split("\n"), ""]
     if head.startswith("LOCATION,"):
         return "EPW", _read_epw
@@ -96,6 +108,10 @@ def _reader_for(text: str) -> tuple[str, Callable[[Path, str], _Records]]:
         return "TMY3", _read_tmy3
     if _TMY2_HEADER.match(lines[0]):
         return "TMY2", _read_tmy2
+    if head.startswith("Latitude (decimal degrees)"):
+        raise ComponentError("it is PVGIS's CSV, which has no time zone. Download the year as EPW")
+    if re.search(r"(?m)^(LOCATION|.*Date \(MM/DD/YYYY\))\"?[;\t]", head):
+        raise ComponentError("a spreadsheet has replaced its commas. Use the file as it was downloaded")
     if re.search(r"\blat(itude)?\b", head[:2000], re.IGNORECASE):
         return "SAM CSV", _read_sam
     raise ComponentError("it is not a SAM or NSRDB CSV, TMY2, TMY3, EPW or Modelica .mos weather file")
@@ -104,6 +120,8 @@ def _reader_for(text: str) -> tuple[str, Callable[[Path, str], _Records]]:
 def _seconds(month: Any, day: Any, hour: Any) -> Array:
     """NaN on 29 February."""
     month, day = np.asarray(month, dtype=int), np.asarray(day, dtype=int)
+    if not ((month >= 1) & (month <= 12)).all():
+        raise ComponentError("its months do not all lie between 1 and 12")
     days = np.where((month == 2) & (day == 29), np.nan, np.take(DAYS_BEFORE_MONTH, month - 1) + day - 1)
     return days * DAY + np.asarray(hour, dtype=float) * HOUR
 
@@ -115,19 +133,34 @@ def _hour_ending(site: Site, ends: Array, dni: Any, dhi: Any, celsius: Any) -> _
     return _Records(site, ends - HOUR / 2, dni, dhi, (celsius + np.r_[celsius[0], celsius[:-1]]) / 2)
 
 
-def _read_epw(path: Path, text: str) -> _Records:
+def _read_epw(text: str) -> _Records:
     from pvlib.iotools import read_epw
 
-    data, about = read_epw(io.StringIO(text))
+    data, about = read_epw(io.StringIO(_without_blank_lines(text)))
     site = Site(about["latitude"], about["longitude"], about["TZ"])
     ends = _seconds(data["month"], data["day"], data["hour"])
-    return _hour_ending(site, ends, data["dni"], data["dhi"], data["temp_air"])
+    return _mend_pvgis(text, _hour_ending(site, ends, data["dni"], data["dhi"], data["temp_air"]))
 
 
-def _read_tmy3(path: Path, text: str) -> _Records:
+def _mend_pvgis(text: str, records: _Records) -> _Records:
+    """PVGIS samples at an offset from the stamp, and has written UTC under a header with the local zone."""
+    head = text[:5000]
+    offset = _PVGIS_OFFSET.search(head)
+    if not offset and "Weather Analytics - Sensor Point System" not in head:
+        return records
+    local = records._replace(time=records.time + (0.5 + float(offset[1]) if offset else 0.0) * HOUR)
+    from_utc = local._replace(time=local.time + records.site.time_zone * HOUR)
+    return min(local, from_utc, key=lambda reading: abs(_as_year(reading).daylight_lag))
+
+
+def _without_blank_lines(text: str) -> str:
+    return "".join(f"{line}\n" for line in text.split("\n") if line.strip(" \t,"))
+
+
+def _read_tmy3(text: str) -> _Records:
     from pvlib.iotools import read_tmy3
 
-    data, about = read_tmy3(io.StringIO(text))
+    data, about = read_tmy3(io.StringIO(_without_blank_lines(text)))
     # pvlib's own index moves the midnight of 28 February in a leap year.
     month, day, _ = zip(*(date.split("/") for date in data["Date (MM/DD/YYYY)"]), strict=True)
     ends = _seconds(month, day, [stamp.split(":")[0] for stamp in data["Time (HH:MM)"]])
@@ -135,13 +168,13 @@ def _read_tmy3(path: Path, text: str) -> _Records:
     return _hour_ending(site, ends, data["dni"], data["dhi"], data["temp_air"])
 
 
-def _read_tmy2(path: Path, text: str) -> _Records:
+def _read_tmy2(text: str) -> _Records:
     from tempfile import TemporaryDirectory
 
     from pvlib.iotools import read_tmy2
 
     # pvlib opens the file itself, and splits the header at spaces, which a city's name may hold.
-    header, _, rest = text.partition("\n")
+    header, _, rest = _without_blank_lines(text).partition("\n")
     numbers = _TMY2_HEADER.match(header)
     assert numbers
     with TemporaryDirectory() as folder:
@@ -153,7 +186,7 @@ def _read_tmy2(path: Path, text: str) -> _Records:
     return _hour_ending(site, ends, data["DNI"], data["DHI"], data["DryBulb"] / 10)
 
 
-def _read_mos(path: Path, text: str) -> _Records:
+def _read_mos(text: str) -> _Records:
     """Converted from EPW for the Buildings library: the first row is a copy, and the last hour is gone."""
     location = re.search(r"^#LOCATION,.*", text, re.MULTILINE)
     if location is None:
@@ -165,24 +198,25 @@ def _read_mos(path: Path, text: str) -> _Records:
     ends, celsius, dni, dhi = _columns(rows, [0, 1, 9, 10])
     first = int(ends[0] == 0)
     ends, celsius, dni, dhi = (np.roll(column, -first) for column in (ends, celsius, dni, dhi))
-    return _hour_ending(site, np.where(ends == 0, YEAR, ends), dni, dhi, celsius)
+    return _mend_pvgis(text, _hour_ending(site, np.where(ends == 0, YEAR, ends), dni, dhi, celsius))
 
 
-def _read_sam(path: Path, text: str) -> _Records:
+def _read_sam(text: str) -> _Records:
     """pvlib reads only NSRDB's form of this layout, and no time zone with half an hour."""
     rows = split_rows(text)
-    top = next(i for i, row in enumerate(rows) if {"lat", "latitude"} & set(_names(row)))
-    about, names = _names(rows[top]), _names(rows[top + 2])
-    latitude, longitude, stamped_zone = (
-        rows[top + 1].number(_find(about, spellings, rows[top].line))
-        for spellings in (("latitude", "lat"), ("longitude", "lon", "long"), ("time zone", "tz", "timezone"))
-    )
-    local_zone = rows[top + 1].number(about.index("local time zone")) if "local time zone" in about else None
-    site = Site(latitude, longitude, stamped_zone if local_zone is None else local_zone)
-    places = [_find(names, spellings, rows[top + 2].line) for spellings in _SAM_COLUMNS.values()]
-    dni, dhi, celsius, month, day, hour = _columns(rows[top + 3 :], places)
-    if "minute" in names:
-        hour = hour + _columns(rows[top + 3 :], [names.index("minute")])[0] / 60
+    top = next((i for i, row in enumerate(rows[:-2]) if set(_SAM_SITE[0]) & set(_names(row))), None)
+    if top is None:
+        raise ComponentError("a SAM CSV starts with rows of labels and of values, with a column 'latitude'")
+    (labels, values, heading), rows = rows[top : top + 3], rows[top + 3 :]
+    about, names = _names(labels), _names(heading)
+    latitude, longitude, stamped_zone = (values.number(_find(labels, spellings)) for spellings in _SAM_SITE)
+    local_zone = values.number(about.index("local time zone")) if "local time zone" in about else stamped_zone
+    site = Site(latitude, longitude, local_zone)
+    if rows and not rows[0].is_numeric:  # units
+        rows = rows[1:]
+    dni, dhi, celsius, month, day, hour = _columns(rows, [_find(heading, s) for s in _SAM_COLUMNS.values()])
+    if minute := {"minute", "min"} & set(names):
+        hour = hour + _columns(rows, [names.index(minute.pop())])[0] / 60
     else:
         hour = hour + (-0.5 if hour.max() == 24 else 0.5)
     time = _seconds(month, day, hour) + (site.time_zone - stamped_zone) * HOUR
@@ -190,14 +224,15 @@ def _read_sam(path: Path, text: str) -> _Records:
 
 
 def _names(row: Row) -> list[str]:
-    return [re.sub(r"\s*[(\[].*", "", cell).lower() for cell in row.cells]
+    return [re.sub(r"[\s_-]+", " ", re.sub(r"[(\[].*", "", cell)).strip().lower() for cell in row.cells]
 
 
-def _find(names: list[str], spellings: tuple[str, ...], line: int) -> int:
+def _find(heading: Row, spellings: tuple[str, ...]) -> int:
+    names = _names(heading)
     for spelling in spellings:
         if spelling in names:
             return names.index(spelling)
-    raise ComponentError(f"line {line} has no column '{spellings[0]}'")
+    raise ComponentError(f"line {heading.line} has no column '{spellings[0]}'")
 
 
 def _columns(rows: list[Row], places: list[int]) -> list[Array]:

@@ -1,9 +1,13 @@
 import math
+import re
 import statistics
 
 from cosimmer_fmus import Component, ComponentError, Output, Parameter
 from cosimmer_fmus.physics.calendar import HOUR, HOURS_IN_YEAR, hour_at, without_leap_day
-from cosimmer_fmus.sources.text_files import faults_of, read_text, split_rows
+from cosimmer_fmus.sources.text_files import Row, faults_of, read_text, split_rows
+
+_PRICE_HEADING = re.compile(r"pri[cjsx]|preis|precio|prezzo|tariff|lmp\b|multiplier|factor|/ ?[mk]wh", re.I)
+_DATE = re.compile(r"\d{4}[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)[-/.](\d\d?)[-/.]\d\d")
 
 
 class GridTariff(Component):
@@ -13,11 +17,7 @@ class GridTariff(Component):
     """
 
     median = Parameter(0.04, "USD/kWh", at_least=0, doc="The year's median price")
-    file = Parameter(
-        "",
-        file=True,
-        doc="A year of hourly or finer prices or multipliers in its last column; empty for flat",
-    )
+    file = Parameter("", file=True, doc="A year of hourly or finer prices or multipliers; empty for flat")
 
     price = Output("USD/kWh", nominal=0.1, discrete=True, doc="In this hour; it may be negative")
 
@@ -39,13 +39,17 @@ def _read_shape(file: str) -> list[float]:
     """Each hour's price over the median."""
     text = read_text(file)
     rows = split_rows(text)
-    heading = [row for row in rows[:10] if not any(mark.isdigit() for mark in row.cells[-1][:2])]
-    rows = rows[len(heading) :]
-    width = max((len(row.cells) for row in rows), default=1)
-    in_two_parts = width == 2 and all(row.cells[-1].isdigit() for row in rows) and ";" not in text
+    numeric = max((row.numeric_columns for row in rows[len(rows) // 2 :][:10]), key=len, default=[])
+    if not numeric:
+        raise ComponentError("it has no column of plain numbers. Remove currency signs and digit grouping")
+    top = next(index for index, row in enumerate(rows) if set(numeric) <= set(row.numeric_columns))
+    headings, rows = rows[:top], rows[top:]
+    _check_start(rows[0])
+    in_two_parts = numeric == [0, 1] and all(row.cells[-1].isdigit() for row in rows) and ";" not in text
     if in_two_parts and len({row.cells[0] for row in rows}) < len(rows) / 2:
         raise ComponentError("its commas may be decimal marks. Write the numbers with a point")
-    values = without_leap_day([row.number(width - 1) for row in rows])
+    column = _price_column(numeric, headings, rows)
+    values = without_leap_day([row.number(column) for row in rows])
     if values is None:
         raise ComponentError(
             f"it has {len(rows)} prices. One whole year is needed: 8760 hourly ones, or a multiple"
@@ -58,3 +62,26 @@ def _read_shape(file: str) -> list[float]:
             f"its median is {median:g}, and must be above 0 for the prices to be scaled by it"
         )
     return [value / median for value in hourly]
+
+
+def _check_start(first: Row) -> None:
+    date = _DATE.search(" ".join(first.cells))
+    if date and any(int(part) != 1 for part in date.groups() if part):
+        raise ComponentError(
+            f"line {first.line} is dated {date.string[date.start() :][:10]}, and the prices must start "
+            "on 1 January, in local standard time"
+        )
+
+
+def _price_column(numeric: list[int], headings: list[Row], rows: list[Row]) -> int:
+    """The one that is headed as a price, or else the last, if those before it only count hours or days."""
+    names = headings[-1].cells if headings else []
+    named = [column for column in numeric if column < len(names) and _PRICE_HEADING.search(names[column])]
+    if len(named) == 1:
+        return named[0]
+    if not named and all(row.number(column).is_integer() for column in numeric[:-1] for row in rows):
+        return numeric[-1]
+    raise ComponentError(
+        f"columns {', '.join(str(column + 1) for column in named or numeric)} could each be the price. "
+        "Keep one, or give only that one the heading 'price'"
+    )

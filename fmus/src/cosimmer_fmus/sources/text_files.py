@@ -21,13 +21,17 @@ class Row(NamedTuple):
     @property
     def is_numeric(self) -> bool:
         """Whether it is meant as data: a faulty cell does not turn a row of numbers into a heading."""
-        return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in self.cells) > len(self.cells)
+        return 2 * len(self.numeric_columns) > len(self.cells)
+
+    @property
+    def numeric_columns(self) -> list[int]:
+        return [column for column, cell in enumerate(self.cells) if _NUMBER.fullmatch(cell)]
 
     def number(self, column: int) -> float:
         cell = self.cells[column] if column < len(self.cells) else ""
         if not (_NUMBER.fullmatch(cell) and math.isfinite(float(cell))):
             found = f"'{cell[:30]}' is not a number" if cell else "a value is missing"
-            raise ComponentError(f"line {self.line}, column {column % len(self.cells) + 1}: {found}")
+            raise ComponentError(f"line {self.line}, column {column + 1}: {found}")
         return float(cell)
 
     def numbers(self) -> list[float]:
