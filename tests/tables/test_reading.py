@@ -9,6 +9,7 @@ import pytest
 from scipy.io import savemat
 
 from cosimmer.errors import InputError
+from cosimmer.fmi.table import read_table_model
 from cosimmer.tables.options import table_options
 from cosimmer.tables.reading import read_table
 
@@ -96,6 +97,19 @@ HABITS = {
     "one day either way": dated("01/02/2024 00:00", "01/02/2024 01:00", "01/02/2024 02:00"),
     "month names": dated("01-Feb-2024 23:00", "02-Feb-2024 00:00", "02-Feb-2024 01:00"),
     "month names first": dated("Feb 1, 2024 23:00", "Feb 2, 2024 00:00", "Feb 2, 2024 01:00"),
+    "hour of year": dated(0, 1, 2, header="Hour of year"),
+    "date and hour apart": dated("01.01.2024;23", "01.01.2024;24", "02.01.2024;1", header="Date;Hour"),
+    "date, hour and minute": dated(
+        "2024-01-01;1;30", "2024-01-01;2;30", "2024-01-01;3;30", header="Date;Hour;Minute"
+    ),
+    "pvgis": dated("20070101:2310", "20070102:0010", "20070102:0110") + "\n\nT2m: air temperature\n",
+    "delivery periods": dated(
+        *(f"01.01.2024 0{hour}:00 - 01.01.2024 0{hour + 1}:00" for hour in range(3)), header="MTU (CET)"
+    ),
+    "norwegian": dated(*(f"01.01.2024 kl. 0{hour}:00" for hour in range(3)), header="Tid"),
+    "a time beside each": "time,T [C],time,power\n0,20.5,0,1000\n3600,-1.25,3600,2500.5\n7200,0.125,7200,0",
+    "degrees after a space": "time,T °C,power\n" + BODY,
+    "descriptions below the units": "time,T,power\ns,°C,\nSimulation time,Outside air,Heat load\n" + BODY,
     "date and clock apart": dated(
         "2024-01-01;23:00", "2024-01-02;00:00", "2024-01-02;01:00", header="Date;Time"
     ),
@@ -126,6 +140,12 @@ DOUBTS = {
     "after a cell of two lines": ('time,a,note\n0,1,"x\ny"\n1,2,\n0,3,\n', "line 5", "sort"),
     "serial dates": ("date,a\n45292,1\n45293,2\n", "line 2", "time_unit"),
     "months": ("time [month],a\n1,1\n2,2\n", "line 2", "time_unit"),
+    "serial stamps": ("timestamp,a\n45292.5,1\n45292.75,2\n", "line 2", "time_unit"),
+    "months in a units row": ("time,a\nmonth,kW\n1,1\n2,2\n", "line 3", "time_unit"),
+    "seconds cut off": ("time,a\n" + "2024-01-01 06:00,1\n" * 3, "line 4", "interval"),
+    "clock with points": ("date,time,a\n2024-01-01,0.00,1\n2024-01-01,0.30,2\n", "line 2", "time_unit"),
+    "two times": ("time,a,time,b\n0,1,0,1\n1,2,5,2\n", "columns 1 and 3", "time"),
+    "a rate": ("price per hour,a\n1,2\n3,4\n", "price per hour", "interval"),
     "no time column": ("power,flow\n1,2\n3,4\n", "power", "interval"),
     "twins": ("time,a,a\n0,1,2\n", "columns 2 and 3", "columns"),
 }
@@ -278,6 +298,21 @@ def test_public_weather_and_prices(read, shared):
 
     path = shared / "data/prices/ERCOT_price_per_MWh.csv"
     np.testing.assert_equal(read(None, path, interval="1 h").columns["column1"], np.loadtxt(path))
+
+
+def test_a_unit_that_is_only_part_of_a_name_is_pointed_out(tmp_path):
+    def warnings(**options):
+        return read_table_model(tmp_path / "a.csv", options, 0, 1, {"P_kW": "real"}).warnings
+
+    (tmp_path / "a.csv").write_text("time,P_kW,unused_kW\n0,1,1\n1,2,2\n")
+    (warning,) = warnings()
+    assert '`units = { "P_kW" = "kW" }`' in warning
+    assert warnings(units={"P_kW": "kW"}) == warnings(units={"P_kW": ""}) == ()
+
+
+def test_rows_hidden_by_rounded_times_are_pointed_out(tmp_path):
+    (tmp_path / "a.csv").write_text("time,a\n" + "".join(f"{row // 4},{row}\n" for row in range(12)))
+    assert "line 3: this and 5 more rows" in read_table_model(tmp_path / "a.csv", {}, 0, 1).warnings[0]
 
 
 def test_a_misspelt_setting_is_corrected():

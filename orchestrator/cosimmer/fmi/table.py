@@ -4,7 +4,7 @@ import hashlib
 import math
 import struct
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from cosimmer.errors import InputError
 from cosimmer.fmi.model import Kind, Model, Value, Variable
 from cosimmer.fmi.unit import STATE_SLOTS, Log, Unit, UnitError
+from cosimmer.tables.headers import unit_at_end
 from cosimmer.tables.options import TableOptions, table_options
 from cosimmer.tables.reading import read_table
 from cosimmer.tables.schedule import Schedule, check_coverage, make_schedule
@@ -76,7 +77,7 @@ def read_table_model(
         next_event=next_event,
         default_start=float(schedule.time[0]),
         default_stop=float(schedule.time[-1]),
-        warnings=table.warnings + schedule.warnings,
+        warnings=(*table.warnings, *schedule.warnings, *_unstated_units(table, options, uses or {})),
         schedule=schedule,
     )
 
@@ -90,6 +91,17 @@ def _spelled_as(table: Table, uses: Mapping[str, Kind]) -> Table:
         units={spelling.get(name, name): unit for name, unit in table.units.items()},
         booleans=frozenset(spelling.get(name, name) for name in table.booleans),
     )
+
+
+def _unstated_units(table: Table, options: TableOptions, uses: Mapping[str, Kind]) -> Iterator[str]:
+    """They are not assumed, since a connection may already have a factor for them."""
+    for name in uses:
+        unit = unit_at_end(name)
+        if unit and name in table.columns and name not in table.units and not find_name(name, options.units):
+            yield (
+                f"{table.places.path}: '{name}' has no unit, so its numbers are not converted. Set "
+                f'`units = {{ "{name}" = "{unit}" }}` to convert them, or give "" to keep them as they are.'
+            )
 
 
 def _kinds(table: Table, options: TableOptions, uses: Mapping[str, Kind]) -> dict[str, Kind]:

@@ -20,13 +20,21 @@ _DAY = 86400 * _SECOND
 _MONTH_NAMES = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez|des"
 _MONTHS = {name: index + 1 for index, names in enumerate(_MONTH_NAMES.split()) for name in names.split("|")}
 _PART = r"([0-9]{1,4}|[a-zä]{3,9})(?:st|nd|rd|th)?"
-_DATE = re.compile(rf"(?:[a-z]{{2,9}}\.?,? )??{_PART}([-./ ,]+){_PART}[-./ ,]+{_PART}\.?", re.IGNORECASE)
+_DATE = re.compile(rf"(?:[a-z]{{2,9}}\.?,? )??{_PART}([-./ ,]+){_PART}([-./ ,]+){_PART}\.?", re.IGNORECASE)
 _DATE_AND_HOUR = re.compile(r"(?:(.{5,40}?)(?:T|[ ,_]+))?([0-9]{1,6})")
 _AFTER_HOUR = re.compile(
     r"([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?\s*(?:([ap])\.?m\.?)?\s*"
     r"(z|utc|gmt|(?:utc|gmt)?([-+])([0-9]{2}):?([0-9]{2})?)?",
     re.IGNORECASE,
 )
+_RESPELLINGS = {
+    # PVGIS
+    r"^([12][0-9]{3})([01][0-9])([0-3][0-9]):([0-2][0-9])([0-5][0-9])$": r"\1-\2-\3 \4:\5",
+    # A power market's delivery period counts from its start.
+    r"^(.*[0-9]:[0-9]{2}) ?[-–] ?(?:[0-9./-]{8,10} )?[0-9]{1,2}:[0-9]{2}(?::00)?$": r"\1",
+    r"^(.*) [Kk]l\.? (.*)$": r"\1 \2",
+    r"^([12][0-9]{3}-[01][0-9])$": r"\1-01",
+}
 
 
 class Stamps(NamedTuple):
@@ -34,8 +42,25 @@ class Stamps(NamedTuple):
     zoned: bool
 
 
+def respelled(cells: np.ndarray | pa.Array) -> np.ndarray | pa.Array:
+    """Dates in one of the rarer spellings, put in a usual one. Other cells stay as they are."""
+    first = cells[0].as_py() if is_text(cells) else ""
+    for pattern, usual in _RESPELLINGS.items():
+        if re.match(pattern, first) and looks_like_date(first):
+            return pc.replace_substring_regex(cells, pattern, usual)
+    return cells
+
+
 def looks_like_date(text: str) -> bool:
     """Also true of a clock time."""
+    return _is_usual(text) or any(
+        _is_usual(match.expand(usual))
+        for pattern, usual in _RESPELLINGS.items()
+        if (match := re.match(pattern, text))
+    )
+
+
+def _is_usual(text: str) -> bool:
     before, colon, after = text.partition(":")
     if not colon:
         return _date_parts(text) is not None
@@ -62,10 +87,11 @@ def clock_seconds(cells: pa.Array, unit: str, places: Places) -> np.ndarray:
 
 
 def elapsed_seconds(
-    cells: pa.Array, options: TableOptions, places: Places, warnings: list[str]
+    cells: pa.Array, past: np.ndarray | float, options: TableOptions, places: Places, warnings: list[str]
 ) -> np.ndarray:
-    """Since `time_origin`, or else since the earliest row."""
+    """Since `time_origin`, or else since the earliest row. Each row is `past` seconds after its date."""
     stamps = _stamps(cells, options, places)
+    stamps = stamps._replace(microseconds=stamps.microseconds + np.rint(past * _SECOND).astype(np.int64))
     if options.time_zone and not stamps.zoned:
         stamps = Stamps(_to_utc(stamps.microseconds, options.time_zone, places), True)
     repeated = np.diff(stamps.microseconds) == 0
@@ -177,12 +203,12 @@ def _date_parts(text: str) -> tuple[str, str, str, str] | None:
     match = _DATE.fullmatch(text)
     if not match:
         return None
-    parts = match[1], match[3], match[4]
+    parts = match[1], match[3], match[5]
     words = [part for part in parts if not part.isdecimal()]
     if words:
         known = len(words) == 1 and words[0][:3].lower() in _MONTHS
     else:
-        known = match[2][0] in "-./" and all(len(part) != 3 for part in parts)
+        known = match[2][0] in "-./" and match[4][0] in "-./" and all(len(part) != 3 for part in parts)
     return (*parts, match[2]) if known else None
 
 

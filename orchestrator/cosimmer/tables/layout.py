@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ HEAD_ROWS = 200
 """How many rows the layout is judged by."""
 # A spreadsheet's error values start with # too.
 _COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A|NV$)|//|%)+")
+_FOOTER = re.compile(r"[^\W\d]{3}|[^\W\d].{0,40}: |[*=_`-]{3}")
 
 
 class Row(NamedTuple):
@@ -81,7 +83,7 @@ def find_layout(rows: list[Row], path: Path, word: str, header_line: int | None)
     for row in above:
         if row.number <= header.number or (is_comment(row.cells[0]) and not is_comment(header.cells[0])):
             continue
-        if layout.units is None and _holds_units(_uncommented(row), key):
+        if layout.units is None and _holds_units(_uncommented(row), key, below_header=True):
             layout = replace(layout, units=_uncommented(row))
         elif any(map(is_value, row.cells)):
             return replace(layout, first=row)
@@ -114,7 +116,13 @@ def _header(above: list[Row], typical: Row) -> Row | None:
         and not any(map(looks_like_date, row.cells))
         and any(time_rank(*split_header(cell)) > 1 for cell in _uncommented(row).cells)
     ]
-    for candidates in [row for row in named if row in wide], named:
+    # Descriptions below the units may name the time too.
+    with_units = [row for row, below in pairwise(above) if row in named and _holds_units(below, 0)]
+    for candidates in (
+        [row for row in with_units if row in wide],
+        [row for row in named if row in wide],
+        named,
+    ):
         if candidates:
             return next((row for row in reversed(candidates) if not is_comment(row.cells[0])), candidates[-1])
     full = [row for row in wide if len(row.cells) >= typical.filled]
@@ -139,13 +147,13 @@ def _uncommented(row: Row) -> Row:
     return Row(row.number, [first, *row.cells[1:]])
 
 
-def _holds_units(row: Row, key: int) -> bool:
+def _holds_units(row: Row, key: int, *, below_header: bool = False) -> bool:
     cells = [cell for cell in row.cells if cell]
     if all(cell[0] + cell[-1] in ("[]", "()") for cell in cells):
         return True
     # Units are short, and the only number among them is 1.
     return (
-        could_be_time_unit(row.cell(key))
+        (could_be_time_unit(row.cell(key)) or (below_header and not any(map(is_value, cells))))
         and all(len(cell) <= 20 and (cell == "1" or not is_value(cell)) for cell in cells)
         and any(cell != "1" and is_known_unit(cell) for cell in cells)
     )
@@ -201,7 +209,7 @@ def _data_rows(
         footer = None
         for row in np.flatnonzero(keep)[:0:-1]:
             text = columns[key][row].as_py()
-            if looks_empty(text) or is_value(text) or not re.match(r"[^\W\d]{3}|[*=_`-]{3}", text):
+            if looks_empty(text) or is_value(text) or not _FOOTER.match(text):
                 break
             keep[row], footer = False, (row, text)
         if footer:

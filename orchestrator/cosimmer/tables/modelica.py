@@ -13,7 +13,6 @@ import pyarrow.compute as pc
 
 from cosimmer.errors import InputError
 from cosimmer.tables.delimited import split_lines, split_words
-from cosimmer.tables.headers import tidy_unit
 from cosimmer.tables.numbers import NumberReader, looks_empty, looks_like_number
 from cosimmer.tables.raw import RawColumn, RawTable
 from cosimmer.tables.table import Places, find_name
@@ -118,7 +117,7 @@ def _trajectories(content: dict[str, Any]) -> list[RawColumn]:
             values = values if column > 0 else -values
         # Dymola ends a description with [unit|display unit:#(type=…)].
         unit = re.search(r"\[([^][|:]*)(?:[|:][^][]*)?\]$", descriptions[index] if descriptions else "")
-        columns.append(RawColumn(name, values, tidy_unit(unit[1]) if unit else "", literal=True))
+        columns.append(RawColumn(name, values, unit[1].strip() if unit else "", literal=True))
     return columns
 
 

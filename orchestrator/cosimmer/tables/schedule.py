@@ -32,7 +32,14 @@ def make_schedule(table: Table, options: TableOptions, kinds: Mapping[str, str])
     held = {require_column(name, table.columns, path, "hold") for name in options.hold}
     held |= {name for name, kind in kinds.items() if kind != "real" or options.interpolation == "hold"}
     columns = {name: _checked(table, name, kinds[name], options.missing, name in held) for name in kinds}
-    time, warnings = table.time, ()
+    time = table.time
+    warnings: tuple[str, ...] = ()
+    hidden = (time[2:] == time[:-2]).nonzero()[0] + 1
+    if len(hidden) > len(time) / 4:
+        warnings += (
+            f"{path}, {table.places.name(hidden[0])}: this and {len(hidden) - 1} more rows lie between two of "
+            "the same time, and have no effect. If the times are rounded, set `interval`.",
+        )
     period = _period(table, options)
     if period is not None:
         if time[0] + period > time[-1] + _ROUNDING * (abs(time[0]) + period):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -38,11 +39,12 @@ class Table:
 
 
 def find_name(name: str, known: Iterable[str]) -> str | None:
-    """The name itself, or the only one that differs from it just in letter case."""
+    """The name itself, or the only one that differs from it just in case or in its accents' encoding."""
     names = list(known)
     if name in names:
         return name
-    alike = [other for other in names if other.casefold() == name.casefold()]
+    folded = normalize("NFC", name).casefold()
+    alike = [other for other in names if normalize("NFC", other).casefold() == folded]
     return alike[0] if len(alike) == 1 else None
 
 

@@ -1,5 +1,6 @@
 """Finds a table's time column and turns it into seconds."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -7,12 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cosimmer.errors import InputError
-from cosimmer.tables.dates import clock_seconds, elapsed_seconds, is_clock, looks_like_date
+from cosimmer.tables.dates import clock_seconds, elapsed_seconds, is_clock, looks_like_date, respelled
 from cosimmer.tables.durations import seconds_per, to_seconds
-from cosimmer.tables.headers import could_be_time_unit, is_date_name, time_rank, unit_in_name
+from cosimmer.tables.headers import could_be_time_unit, may_number_dates, time_rank, unit_in_name
 from cosimmer.tables.numbers import NumberReader, looks_like_number
 from cosimmer.tables.options import TableOptions
 from cosimmer.tables.raw import NamedColumn, RawTable, is_text, pick_column
+
+_DAY = 86400.0
 
 
 def read_time(
@@ -32,32 +35,47 @@ def read_time(
         time = np.arange(len(places.numbers)) * interval - _origin(options, raw)
         return time, slice(None), [column for column in columns if not _holds_dates(column)]
 
+    columns = [replace(column, cells=respelled(column.cells)) for column in columns]
     column = _time_column(columns, options, raw)
     others = [other for other in columns if other is not column and not _is_row_counter(other, column)]
-    cells = column.cells
+    others = _without_twins(column, others, options, raw)
+    cells, past = column.cells, np.zeros(())
     if partner := _other_half(column, others):
         day, clock = (partner, column) if _holds_clock(column) else (column, partner)
         days = pc.replace_substring_regex(day.cells, "T00:00:00$", "") if "T" in _first(day) else day.cells
         cells = pc.binary_join_element_wise(days, clock.cells, " ")
         others = [other for other in others if other is not partner]
+    else:
+        for counter in _counters_within_a_day(column, others):
+            past = past + _seconds_of_the_day(counter, numbers, options, raw)
+            others.remove(counter)
 
     if not partner and _holds_clock(column):
         time = clock_seconds(cells, options.time_unit or column.unit, places) - _origin(options, raw)
     elif _holds_dates(column):
-        time = elapsed_seconds(cells, options, places, raw.warnings)
+        time = elapsed_seconds(cells, past, options, places, raw.warnings)
     else:
         time = _numeric_time(column, numbers, options, raw) - _origin(options, raw)
 
+    if _holds_dates(column) and (thrice := (time[2:] == time[1:-1]) & (time[2:] == time[:-2])).any():
+        row = int(thrice.argmax()) + 2
+        raise places.fault(
+            row,
+            f"'{cells[row]}' comes a third time, though a jump takes two rows. If the times have lost their "
+            "hours or seconds, save them in full, or give the time between rows with `interval`.",
+        )
     backwards = time[1:] < time[:-1]
     if not backwards.any():
         return time, slice(None), others
     if not options.sort:
         row = int(backwards.argmax()) + 1
         dated = "`time_zone` if the clocks went back, `date_order`, " if _holds_dates(column) else ""
+        dated = "" if _holds_clock(column) and not partner else dated
         raise places.fault(
             row,
             f"time runs backwards in column '{column.name}', from {cells[row - 1]} to {cells[row]}. "
-            f"Correct it, or set `sort = true` to order the rows, {dated}or `time` to name another column.",
+            f"Correct it, or set `sort = true` to order the rows, {dated}`interval` if they are evenly "
+            "spaced, or `time` to name another column.",
         )
     rows = np.arange(len(time))[:: -1 if (time[1:] <= time[:-1]).all() else 1]
     order = rows[np.argsort(time[rows], kind="stable")]
@@ -116,6 +134,50 @@ def _other_half(column: NamedColumn, others: list[NamedColumn]) -> NamedColumn |
     return next((other for other in others if fits(other)), None)
 
 
+def _counters_within_a_day(column: NamedColumn, others: list[NamedColumn]) -> list[NamedColumn]:
+    """Columns such as `Hour` and `Minute`, where the dates repeat."""
+    if not _holds_days(column) or len(column.cells.unique()) == len(column.cells):
+        return []
+    counters: dict[float, NamedColumn] = {}
+    for other in others:
+        seconds = seconds_per(other.unit or unit_in_name(other.name)) or 0.0
+        if time_rank(other.name, other.unit) and seconds < _DAY:
+            counters.setdefault(seconds, other)
+    return list(counters.values())
+
+
+def _seconds_of_the_day(
+    column: NamedColumn, numbers: NumberReader, options: TableOptions, raw: RawTable
+) -> np.ndarray:
+    if not (options.time_unit or column.unit or unit_in_name(column.name)):
+        raise raw.places.fault(
+            0,
+            f"column '{column.name}' counts within each date, but in no stated unit. Set `time_unit`, "
+            "write clock times such as 06:30, or give the time between rows with `interval`.",
+        )
+    seconds = _numeric_time(column, numbers, options, raw)
+    if (beyond := (seconds < 0) | (seconds > _DAY)).any():
+        raise raw.places.fault(
+            int(beyond.argmax()),
+            f"column '{column.name}' leaves the day. Name it alone with `time`, or set `interval`.",
+        )
+    return seconds
+
+
+def _without_twins(
+    time: NamedColumn, others: list[NamedColumn], options: TableOptions, raw: RawTable
+) -> list[NamedColumn]:
+    """Some programs write a time beside each signal."""
+    twins = [other for other in others if time.header and other.header == time.header]
+    for twin in twins:
+        if options.time is None and not pa.array(twin.cells).equals(pa.array(time.cells)):
+            raise InputError(
+                f"{raw.places.path}: columns {time.position} and {twin.position} are different times. Make a "
+                "table component for each, and choose by position with `time` and `columns`."
+            )
+    return [other for other in others if other not in twins]
+
+
 def _is_row_counter(column: NamedColumn, time: NamedColumn) -> bool:
     """As pandas and R write before the first column."""
     return column.position == 1 and not column.header and bool(time.header)
@@ -140,7 +202,7 @@ def _numeric_time(
         and unit.lower().startswith("unit")
     ):
         factor = 1.0
-    if factor is None or (not unit and is_date_name(column.name)):
+    if factor is None or (not unit and may_number_dates(column.name, values[0])):
         raise places.fault(
             0,
             f"the unit of column '{column.name}' is {repr(unit) if unit else 'not stated'}. "
