@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from cosimmer.results.window import NotApplicable, Window
+from cosimmer.results.window import NotApplicable, NotAvailable, Window
 from cosimmer_fmus.physics.counterflow import log_mean
 
 STORAGE_PARTS = ("fluid", "filler", "steel", "insulation", "foundation", "equipment", "exchangers")
@@ -55,7 +55,10 @@ def cycle_size(window: Window) -> CycleSize:
     hot_end = T_in - window.parameter("cycle.turbine_inlet_temperature")
     cold_end = T_out - window.final("cycle.design_feed_temperature")
     if max(efficiencies) >= 1 or min(hot_end, cold_end, T_in - T_out) <= 0:
-        raise NotApplicable("the cost correlations")
+        raise NotAvailable(
+            "a number for economics.cycle_cost_eur, as the cost correlations need efficiencies below 1 "
+            "and gas that is on average hotter than the cycle"
+        )
     return CycleSize(
         heat / 1e3,
         log_mean(hot_end, cold_end),
@@ -70,6 +73,19 @@ def cycle_size(window: Window) -> CycleSize:
         window.final("cycle.recuperator_conductance") / window.economic("recuperator_u_w_per_m2k"),
         window.final("cycle.condenser_conductance") / window.economic("condenser_u_w_per_m2k"),
     )
+
+
+def cycle_breakdown(window: Window) -> dict[str, float]:
+    stated = window.economic("cycle_cost_eur")
+    if stated == "correlations":
+        return cycle_costs(cycle_size(window))
+    try:
+        cost = float(stated)
+    except ValueError:
+        cost = math.nan
+    if not 0 <= cost < math.inf:
+        raise NotAvailable(f'a cost in € or "correlations" for economics.cycle_cost_eur, not {stated!r}')
+    return {"cycle": cost}
 
 
 def has_store(window: Window) -> bool:
@@ -114,7 +130,7 @@ def _storage_exchangers(window: Window) -> float:
     hot_end = T_hot - window.parameter("cycle.turbine_inlet_temperature")
     cold_end = T_cold - window.final("cycle.design_feed_temperature")
     if min(hot_end, cold_end) <= 0:
-        raise NotApplicable("a store colder than the cycle")
+        raise NotAvailable("a store that is hotter than the cycle at both ends")
     discharging = max(-heat.min(), 0.0) / log_mean(hot_end, cold_end)
     return exchanger_cost(charging / window.economic("charging_u_w_per_m2k"), 1.0) + exchanger_cost(
         discharging / window.economic("discharging_u_w_per_m2k"), window.final("cycle.design_pressure") / 1e5

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from cosimmer.plants import Curve, Figure, Plant, Plot
-from cosimmer.results.window import Window
+from cosimmer.results.window import NotAvailable, Window
 from cosimmer_fmus.physics.constants import ZERO_CELSIUS
 from cosimmer_plants import finance
-from cosimmer_plants.orc.costs import STORAGE_PARTS, cycle_costs, cycle_size, has_store, storage_costs
+from cosimmer_plants.orc.costs import STORAGE_PARTS, cycle_breakdown, has_store, storage_costs
 from cosimmer_plants.orc.sizing import derive
 
 KWH = 3.6e6
@@ -38,7 +38,10 @@ def percent_of(signal: str) -> Compute:
 
 
 def yearly_kwh(window: Window) -> float:
-    return mean_power_kw(window) * window.economic("hours_per_year")
+    hours = window.economic("hours_per_year")
+    if not 0 <= hours <= 8784:
+        raise NotAvailable(f"an economics.hours_per_year from 0 to 8784, not {hours:g}")
+    return mean_power_kw(window) * hours
 
 
 def investment(window: Window) -> float:
@@ -121,7 +124,7 @@ FIGURES = [
     ),
     Figure("storage_volume_m3", "m³", "Of one tank", of_store(lambda w: w.final("store.volume"))),
     Figure("investment_eur", "€", "Cycle and storage", investment),
-    Figure("cycle_cost_eur", "€", "Installed", lambda w: sum(cycle_costs(cycle_size(w)).values())),
+    Figure("cycle_cost_eur", "€", "Installed", lambda w: sum(cycle_breakdown(w).values())),
     Figure("storage_cost_eur", "€", "With its exchangers", lambda w: sum(storage_costs(w).values())),
     *map(storage_part, STORAGE_PARTS),
     Figure(
@@ -166,7 +169,7 @@ def bars(label: str, values: dict[str, float]) -> Curve:
 
 
 def cost_breakdown(window: Window) -> list[Curve]:
-    groups = {"Cycle": cycle_costs(cycle_size(window))}
+    groups = {"Cycle": cycle_breakdown(window)}
     if has_store(window):
         groups["Storage"] = storage_costs(window)
     return [bars(name, {part: cost / 1e3 for part, cost in costs.items()}) for name, costs in groups.items()]
