@@ -13,6 +13,7 @@ from cosimmer.fmi.unit import NativeCalls, Unit
 from cosimmer.master.bridge import Bridge, Texts
 from cosimmer.master.kernel import tables
 from cosimmer.master.kernel.broyden import forget
+from cosimmer.master.lanes import lay_lanes
 from cosimmer.master.plan import Plan, is_smooth, signals_of
 from cosimmer.results.recording import Recording
 from cosimmer.system.wiring import Link, Pin, Wiring
@@ -78,6 +79,7 @@ class Layout:
             clock=np.zeros(1, tables.CLOCK),
             pulse=recording.pulse,
             units=_table(tables.UNIT, unit_rows),
+            lanes=np.zeros(len(unit_rows), tables.LANE),
             transfers=_table(tables.TRANSFER, self._transfers),
             links=_table(
                 tables.LINK, [row | {"signal": self.slots[link.source]} for link, row in self._links]
@@ -92,6 +94,7 @@ class Layout:
             rows=recording.buffer,
             rejections=np.zeros((_REJECTIONS_KEPT, 2)),
         )
+        lay_lanes(self.board)
 
     def _add_unit(self, unit: Unit, outputs: list[Variable]) -> dict[str, Any]:
         links = self._links_into[unit.name]

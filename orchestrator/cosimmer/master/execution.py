@@ -22,6 +22,7 @@ from cosimmer.master.kernel import tables
 from cosimmer.master.kernel.advance import advance
 from cosimmer.master.kernel.compiling import compiled
 from cosimmer.master.kernel.history import write_row
+from cosimmer.master.lanes import count_lane_steps
 from cosimmer.master.outcome import Checkpoints, Outcome
 from cosimmer.master.plan import make_plan
 from cosimmer.master.startup import StartUp
@@ -186,6 +187,7 @@ class _Execution:
             began = time.perf_counter()
             outcome = self._advance(board)
             took = time.perf_counter() - began
+            count_lane_steps(board)
             if outcome > tables.PAUSED:
                 self._trouble.handle(outcome)
                 continue

@@ -61,6 +61,7 @@ class Teams:
             worthwhile = sum(expensive[unit] for unit in board.actions["unit"][first : first + size]) > 1
             if worthwhile:
                 self._perform = compiled(perform_one, (board, 0), lambda: None)
+                board.limits[0].plain = False
             board.actions[first].team = size if worthwhile else 0
 
     def _run(self, first: int, size: int) -> int:

@@ -5,6 +5,7 @@ from cosimmer.master.kernel.events import after_sliver, begin_crossing, end_cros
 from cosimmer.master.kernel.exchange import perform, restore, save
 from cosimmer.master.kernel.history import commit, write_row
 from cosimmer.master.kernel.machine import cycles, inlined, seldom
+from cosimmer.master.kernel.plain import attempt_plain
 from cosimmer.master.kernel.sweep import attempt
 from cosimmer.master.kernel.tables import DONE, PAUSED, STALLED, STEP_SLOT, Board
 
@@ -12,7 +13,7 @@ _MOST_MISSES_IN_A_ROW = 1000
 # After a discarded step, the cap on the step rises by this factor with each success.
 _CEILING_RECOVERY = 1.05
 # Reading the cycle counter costs as much as a cheap FMU's step, so long runs are sampled.
-_ALWAYS_TIMED, _TIMED_EVERY = 2000, 31
+_ALWAYS_TIMED, _TIMED_EVERY = 2000, 127
 
 
 def advance(board: Board) -> int:
@@ -54,6 +55,18 @@ def _try_step(board: Board) -> int:
     pulse.weight = (
         1 if clock.attempts < _ALWAYS_TIMED else 0 if clock.attempts % _TIMED_EVERY else _TIMED_EVERY
     )
+    if limits.plain and not (pulse.weight or clock.crossing):
+        duration = clock.end - clock.time
+        return attempt_plain(
+            board.lanes,
+            board.links,
+            board.signals,
+            board.reals,
+            pulse,
+            clock.time,
+            duration,
+            limits.second_order,
+        )
     began = cycles() if pulse.weight else 0
     clock.sliver = max(SLIVER * (clock.end - clock.time), limits.resolution)
     # A sliver is never repeated.

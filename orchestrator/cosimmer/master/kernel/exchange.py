@@ -22,7 +22,7 @@ from cosimmer.master.kernel.tables import (
 SPLIT = 0.75
 # How much further the first part's held input is from its end than the second part's.
 SPLIT_RATIO = SPLIT / (1 - SPLIT)
-_LARGEST = 1.7976931348623157e308
+LARGEST = 1.7976931348623157e308
 
 
 @inlined
@@ -73,11 +73,13 @@ def _fill_inputs(board: Board, index: int, share: float) -> None:
         first = link.factor * signal.value + link.offset
         last = link.factor * (signal.value + signal.slope * duration if blind else signal.trial) + link.offset
         if link.smooth:
+            change = link.factor * (signal.trial - signal.value)
             if blind or signal.settled_by >= index:
                 last = min(max(last, min(link.lowest, first)), max(link.highest, first))
-            board.reals[link.slot] = last if share == 1.0 else first + share * (last - first)
+                change = last - first
+            board.reals[link.slot] = last if share == 1.0 else first + share * change
             if unit.ramps:
-                board.reals[link.slope_slot] = (last - first) / duration if share == 0.0 else 0.0
+                board.reals[link.slope_slot] = change / duration if share == 0.0 else 0.0
         else:
             value = last if share == 1.0 and not link.delayed else first
             if link.whole:
@@ -95,7 +97,7 @@ def _set_step_get(board: Board, unit: Any, time: float, duration: float) -> int:
             transfer.function, (unit.instance, transfer.references, transfer.count, transfer.values)
         )
         if status > FMI_WARNING:
-            return _report(pulse, status, SETTING)
+            return report(pulse, status, SETTING)
     if unit.set_slopes:
         slopes = (
             unit.instance,
@@ -106,19 +108,19 @@ def _set_step_get(board: Board, unit: Any, time: float, duration: float) -> int:
         )
         status = call(unit.set_slopes, slopes)
         if status > FMI_WARNING:
-            return _report(pulse, status, SETTING)
+            return report(pulse, status, SETTING)
     unit.steps += 1
     # The last argument promises that no state from before this time will be restored.
     status = call(unit.do_step, (unit.instance, time, duration, 0 if unit.get_state else 1))
     if status > FMI_WARNING:
-        return _report(pulse, status, STEPPING)
+        return report(pulse, status, STEPPING)
     for position in range(unit.first_get, unit.last_get):
         transfer = board.transfers[position]
         status = call(
             transfer.function, (unit.instance, transfer.references, transfer.count, transfer.values)
         )
         if status > FMI_WARNING:
-            return _report(pulse, status, GETTING)
+            return report(pulse, status, GETTING)
     return DONE
 
 
@@ -132,14 +134,14 @@ def _take_outputs(board: Board, index: int, was_split: bool) -> int:
             signal.probe -= SPLIT_RATIO * value
         if signal.settled_by <= index:
             signal.trial = value
-            if not abs(value) <= _LARGEST and signal.role != ANNOUNCEMENT:
+            if not abs(value) <= LARGEST and signal.role != ANNOUNCEMENT:
                 board.pulse[0].culprit = slot
                 return NOT_FINITE
     return DONE
 
 
 @inlined
-def _report(pulse: Any, status: int, during: int) -> int:
+def report(pulse: Any, status: int, during: int) -> int:
     pulse.status = status
     pulse.call = during
     return BAD_STATUS
@@ -154,7 +156,7 @@ def save(units: Any, pulse: Any, index: int, slot: int) -> int:
         call(unit.free_state, (unit.instance, handle))
         clear_word_at(handle)
     status = call(unit.get_state, (unit.instance, handle))
-    return _report(pulse, status, SAVING) if status > FMI_WARNING else DONE
+    return report(pulse, status, SAVING) if status > FMI_WARNING else DONE
 
 
 @seldom
@@ -162,4 +164,4 @@ def restore(units: Any, pulse: Any, index: int, slot: int) -> int:
     unit = units[index]
     pulse.unit = index
     status = call(unit.set_state, (unit.instance, word_at(unit.states + 8 * slot)))
-    return _report(pulse, status, RESTORING) if status > FMI_WARNING else DONE
+    return report(pulse, status, RESTORING) if status > FMI_WARNING else DONE

@@ -18,8 +18,9 @@ FMI_WARNING = 1
 STEP_SLOT, LOOP_SLOT = range(2)
 
 
-def _record(reals: str = "", whole: str = "", flags: str = "") -> np.dtype[Any]:
-    kinds = ((reals, "f8"), (whole, "i8"), (flags, "?"))
+def _record(reals: str = "", whole: str = "", places: str = "", flags: str = "") -> np.dtype[Any]:
+    """`places` index other tables. Being unsigned, they need no test for counting from the end."""
+    kinds = ((reals, "f8"), (whole, "i8"), (places, "u8"), (flags, "?"))
     fields = [(name, kind) for names, kind in kinds for name in names.split()]
     return np.dtype((np.record, np.dtype(fields, align=True)))
 
@@ -28,7 +29,7 @@ LIMITS = _record(
     reals="""start stop tolerance longest shortest resolution thinnest_event event_tolerance
     grid_numerator grid_denominator""",
     whole="record_every run_team",
-    flags="controlled second_order jacobi saves locates has_switches",
+    flags="controlled second_order jacobi saves locates has_switches plain",
 )
 """What is fixed for a run. The grid is the fixed step or the exact output times; 0 for neither."""
 
@@ -59,8 +60,17 @@ UNIT = _record(
 
 TRANSFER = _record(whole="function references count values")
 LINK = _record(
-    reals="factor offset lowest highest", whole="signal slot slope_slot", flags="smooth delayed whole"
+    reals="factor offset lowest highest",
+    places="signal slot slope_slot",
+    flags="smooth delayed whole predicted",
 )
+LANE = _record(
+    whole="""unit instance do_step steps set_function set_references set_count set_values
+    get_function get_references get_count get_values""",
+    places="first_link last_link first_signal last_signal",
+)
+"""A unit of a plain system with its two transfers, in stepping order."""
+
 SIGNAL = _record(
     reals="value slope trial probe scale",
     whole="role settled_by column limited",
@@ -78,6 +88,7 @@ class Board(NamedTuple):
     clock: Any
     pulse: Any
     units: Any
+    lanes: Any
     transfers: Any
     links: Any
     signals: Any
