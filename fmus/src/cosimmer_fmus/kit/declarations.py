@@ -43,6 +43,11 @@ class Declaration(Generic[T]):
         self.type: type = next((kind for kind in (bool, int, str) if isinstance(default, kind)), float)
         self.continuous = self.type is float and not discrete
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        lowest, highest = self.minimum, self.maximum
+        return -math.inf if lowest is None else float(lowest), math.inf if highest is None else float(highest)
+
     def fault(self, value: Any) -> str | None:
         """What is wrong with a value, if anything."""
         if isinstance(value, str):

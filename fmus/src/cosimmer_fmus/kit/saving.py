@@ -1,12 +1,12 @@
 """A component's complete state, derived from its declarations: copied, restored and serialised."""
 
 import json
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosimmer_fmus.kit.component import Component, locate
+from cosimmer_fmus.kit.access import reader, writer
+from cosimmer_fmus.kit.component import Component
 from cosimmer_fmus.kit.layout import layout_of
 
 
@@ -16,7 +16,6 @@ class Snapshot(NamedTuple):
     parameters: list[Any]
     scalars: list[Any]
     arrays: list[Any]
-    slopes: dict[str, float]
 
     def to_bytes(self) -> bytes:
         arrays = [(array.dtype.str, array.shape, array.ravel().tolist()) for array in self.arrays]
@@ -30,41 +29,22 @@ class Snapshot(NamedTuple):
         )
 
 
-class Attributes:
-    """Reads and writes a fixed list of a component's values, quickly."""
-
-    def __init__(self, component: Component, paths: list[str]) -> None:
-        self._component = component
-        self._places = [locate(component, path) for path in paths]
-        # attrgetter returns a tuple only for two names or more.
-        self._read = attrgetter(*paths, "__class__", "__class__")
-
-    def read(self) -> list[Any]:
-        return list(self._read(self._component)[:-2])
-
-    def write(self, values: list[Any]) -> None:
-        for (owner, name), value in zip(self._places, values, strict=True):
-            setattr(owner, name, value)
-
-
 class Saver:
     def __init__(self, component: Component) -> None:
         layout = layout_of(type(component))
-        changing = layout.having("input", "output", "state", "book", "event")
+        changing = layout.having("input", "output", "state", "book", "event", "slope")
         self._component = component
-        self._scalars = Attributes(component, [entry.path for entry in changing])
+        self._read, self._write = reader(component, changing), writer(component, changing)
         self._arrays = layout.arrays
 
     def copy(self, time: float, start_time: float, parameters: list[Any]) -> Snapshot:
-        component = self._component
-        arrays = [np.array(getattr(component, name)) for name in self._arrays]
-        return Snapshot(time, start_time, parameters, self._scalars.read(), arrays, component._slopes.copy())
+        arrays = [np.array(getattr(self._component, name)) for name in self._arrays] if self._arrays else []
+        return Snapshot(time, start_time, parameters, self._read(), arrays)
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._scalars.write(snapshot.scalars)
+        self._write(snapshot.scalars)
         for name, array in zip(self._arrays, snapshot.arrays, strict=True):
             setattr(self._component, name, array.copy())
-        self._component._slopes.update(snapshot.slopes)
 
 
 def undeclared_values(component: Component) -> dict[str, str]:

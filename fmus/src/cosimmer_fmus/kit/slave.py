@@ -8,6 +8,7 @@ import math
 import re
 import sys
 import traceback
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar
@@ -15,13 +16,15 @@ from typing import Any, ClassVar
 from pythonfmu.enums import Fmi2Status
 from pythonfmu.fmi2slave import Fmi2Slave
 
+from cosimmer_fmus.kit.access import reader, stepper, writer
 from cosimmer_fmus.kit.component import Component, ComponentError, locate
-from cosimmer_fmus.kit.layout import layout_of
-from cosimmer_fmus.kit.saving import Attributes, Saver, Snapshot, undeclared_values
+from cosimmer_fmus.kit.layout import Entry, layout_of
+from cosimmer_fmus.kit.saving import Saver, Snapshot, undeclared_values
 from cosimmer_fmus.kit.unloading import release_at_exit
 
 _STEPS_WATCHED_FOR_UNDECLARED_STATE = 8
 _ROUNDING = 1e-9
+_SETTABLE = ("parameter", "input", "slope")
 
 
 class Slave(Fmi2Slave):
@@ -41,16 +44,20 @@ class Slave(Fmi2Slave):
         component._folder = Path(self.resources, *self.component_class.__module__.split(".")[:-1])
         component._slopes = {entry.path: 0.0 for entry in self._layout.having("slope")}
         self._saver = Saver(component)
-        self._parameters = Attributes(component, [entry.path for entry in self._layout.having("parameter")])
-        self._parameter_values = self._parameters.read()
+        self._read_parameters = reader(component, self._layout.having("parameter"))
+        self._parameter_values = self._read_parameters()
         self._start_values: dict[str, Any] = {}
-        self._continuous_inputs = [
-            (*locate(component, entry.path), entry.path, *_limits(entry.declaration))
+        adjusted = [
+            entry
             for entry in self._layout.having("input")
-            if entry.declaration.continuous and (self._layout.follows_ramps or _is_bounded(entry.declaration))
+            if entry.declaration.continuous
+            and (self._layout.follows_ramps or any(map(math.isfinite, entry.declaration.limits)))
         ]
+        self._advance = stepper(component, adjusted, _within_bounds)
+        self._step: Callable[[float, float], None] = self._step_watched
         self._announces = bool(self._layout.having("event"))
-        self._readers: dict[tuple[int, ...], Callable[[], list[Any]]] = {}
+        self._readers: dict[type, dict[tuple[int, ...], Callable[[], list[Any]]]] = defaultdict(dict)
+        self._real_readers = self._readers[float]
         self._writers: dict[tuple[int, ...], Callable[[list[Any]], None]] = {}
         self._time = self._start_time = 0.0
         self._started = self._current = self._stepping = self._failed = False
@@ -69,55 +76,26 @@ class Slave(Fmi2Slave):
         if self._failed:
             return False
         try:
-            if self._steps_to_watch:
-                self._step_watched(current_time, step_size)
-            else:
-                self._step(current_time, step_size)
+            self._step(current_time, step_size)
+            self._time = current_time + step_size
+            self._update()
         except BaseException as error:
             self._fail(error)
             return False
         return True
 
-    def _step(self, time: float, duration: float) -> None:
-        component = self._component
-        slopes = component._slopes
-        ends = []
-        for owner, member, name, lowest, highest in self._continuous_inputs:
-            first = getattr(owner, member)
-            change = slopes[name] * duration if slopes else 0.0
-            last = first + change
-            if not (lowest <= first <= highest and lowest <= last <= highest):
-                first, last = self._within_bounds(name, first), self._within_bounds(name, last)
-            elif not change:
-                continue
-            setattr(owner, member, 0.5 * (first + last))
-            ends.append((owner, member, last))
-        component.step(time, duration)
-        for owner, member, last in ends:
-            setattr(owner, member, last)
-        self._time = time + duration
-        self._update()
-
     def _step_watched(self, time: float, duration: float) -> None:
-        self._steps_to_watch -= 1
         before = undeclared_values(self._component)
-        self._step(time, duration)
+        self._advance(time, duration)
+        self._component.update(time + duration)
         for name, value in undeclared_values(self._component).items():
             if before.get(name) != value:
-                self._steps_to_watch = _STEPS_WATCHED_FOR_UNDECLARED_STATE
                 raise ComponentError(
                     f"a step changed '{name}', which is not declared as a State or an Output"
                 )
-
-    def _within_bounds(self, name: str, value: float) -> float:
-        declaration = next(entry.declaration for entry in self._layout.entries if entry.name == name)
-        lowest, highest = _limits(declaration)
-        bounded = min(max(value, lowest), highest)
-        if not abs(bounded - value) <= _ROUNDING * (declaration.nominal or 1.0):
-            raise ComponentError(
-                f"the input {name} is {value:g} {declaration.unit} and {declaration.fault(value)}"
-            )
-        return bounded
+        self._steps_to_watch -= 1
+        if not self._steps_to_watch:
+            self._step = self._advance
 
     def _update(self) -> None:
         component = self._component
@@ -138,7 +116,7 @@ class Slave(Fmi2Slave):
 
     def _start(self) -> None:
         component = self._component
-        self._parameter_values = self._parameters.read()
+        self._parameter_values = self._read_parameters()
         faults = [
             f"{entry.name} is {value!r} and {fault}"
             for entry, value in zip(self._layout.having("parameter"), self._parameter_values, strict=True)
@@ -157,7 +135,7 @@ class Slave(Fmi2Slave):
         self._started = True
 
     def _fail(self, error: BaseException) -> None:
-        self._failed = True
+        self._failed, self._current = True, False
         cause = str(error)
         if not isinstance(error, ComponentError):
             place = traceback.extract_tb(error.__traceback__)[-1]
@@ -174,58 +152,38 @@ class Slave(Fmi2Slave):
         # The host takes the message as a printf format, encoded as UTF-8.
         self.log(message.replace("%", "%%").encode(errors="replace").decode(), status)
 
-    def _read(self, references: list[int], failed: Any) -> list[Any]:
+    def _get(self, references: list[int], kind: type, failed: Any) -> list[Any]:
         try:
-            key = tuple(references)
-            reader = self._readers.get(key) or self._readers.setdefault(key, self._reader(references))
-            return reader()
+            entries = self._layout.entries
+            if not self._current and any(entries[index].role not in _SETTABLE for index in references):
+                self._refresh()
+            readers, key = self._readers[kind], tuple(references)
+            if key not in readers:
+                readers[key] = reader(self._component, [entries[index] for index in references], kind)
+            if not self._failed:
+                return readers[key]()
+        except (TypeError, ValueError, OverflowError) as error:
+            self._fail(ComponentError(f"an output is not a {'whole ' * (kind is int)}number: {error}"))
         except BaseException as error:
             self._fail(error)
-            return [failed] * len(references)
-
-    def _reader(self, references: list[int]) -> Callable[[], list[Any]]:
-        entries = [self._layout.entries[reference] for reference in references]
-        read = Attributes(self._component, [entry.path for entry in entries]).read
-        if all(entry.role in ("parameter", "input", "slope") for entry in entries) or any(
-            entry.role == "slope" for entry in entries
-        ):
-            return lambda: [self._read_one(entry.role, entry.path) for entry in entries]
-
-        def read_current() -> list[Any]:
-            if not self._current:
-                self._refresh()
-            return read()
-
-        return read_current
-
-    def _read_one(self, role: str, path: str) -> Any:
-        if role == "slope":
-            return self._component._slopes[path]
-        if role not in ("parameter", "input") and not self._current:
-            self._refresh()
-        return getattr(*locate(self._component, path))
+        return [failed] * len(references)
 
     def get_real(self, vrs: list[int]) -> list[float]:
-        values = self._read(vrs, math.nan)
-        if not self._failed:
+        if self._current:
             try:
-                return list(map(float, values))
-            except (TypeError, ValueError) as error:
-                self._fail(ComponentError(f"an output is not a number: {error}"))
-        return [math.nan] * len(vrs)
+                return self._real_readers[tuple(vrs)]()
+            except BaseException:
+                pass  # the long way makes the reader, or reports the cause
+        return self._get(vrs, float, math.nan)
 
     def get_integer(self, vrs: list[int]) -> list[int]:
-        try:
-            return list(map(int, self._read(vrs, 0)))
-        except (TypeError, ValueError, OverflowError) as error:
-            self._fail(ComponentError(f"an output is not a whole number: {error}"))
-            return [0] * len(vrs)
+        return self._get(vrs, int, 0)
 
     def get_boolean(self, vrs: list[int]) -> list[bool]:
-        return list(map(bool, self._read(vrs, False)))
+        return self._get(vrs, bool, False)
 
     def get_string(self, vrs: list[int]) -> list[str]:
-        return list(map(str, self._read(vrs, "")))
+        return self._get(vrs, str, "")
 
     def set_real(self, vrs: list[int], values: list[Any]) -> None:
         try:
@@ -239,25 +197,13 @@ class Slave(Fmi2Slave):
 
     def _writer(self, references: list[int]) -> Callable[[list[Any]], None]:
         entries = [self._layout.entries[reference] for reference in references]
-        slopes = self._component._slopes
         if all(entry.role in ("input", "slope") for entry in entries):
-            places = [
-                (None, e.path) if e.role == "slope" else locate(self._component, e.path) for e in entries
-            ]
-
-            def write_inputs(values: list[Any]) -> None:
-                for (owner, name), value in zip(places, values):  # noqa: B905 (hot; the binary pairs them)
-                    if owner is None:
-                        slopes[name] = value
-                    else:
-                        setattr(owner, name, value)
-
-            return write_inputs
+            return writer(self._component, entries)
 
         def write_any(values: list[Any]) -> None:
             for entry, value in zip(entries, values, strict=True):
                 if entry.role == "slope":
-                    slopes[entry.path] = value
+                    self._component._slopes[entry.path] = value
                     continue
                 if entry.role != "input":
                     if self._stepping or entry.role not in ("parameter", "state"):
@@ -279,7 +225,7 @@ class Slave(Fmi2Slave):
             if state is None:
                 raise ComponentError("the serialised state is damaged")
             if state.parameters != self._parameter_values or state.start_time != self._start_time:
-                self._parameters.write(state.parameters)
+                writer(self._component, self._layout.having("parameter"))(state.parameters)
                 self._start_time, self._started = state.start_time, False
             if not self._started:
                 self._start()
@@ -303,10 +249,12 @@ class Slave(Fmi2Slave):
             return None
 
 
-def _is_bounded(declaration: Any) -> bool:
-    return declaration.minimum is not None or declaration.maximum is not None
-
-
-def _limits(declaration: Any) -> tuple[float, float]:
-    lowest, highest = declaration.minimum, declaration.maximum
-    return -math.inf if lowest is None else lowest, math.inf if highest is None else highest
+def _within_bounds(entry: Entry, value: float) -> float:
+    declaration = entry.declaration
+    lowest, highest = declaration.limits
+    bounded = min(max(value, lowest), highest)
+    if not abs(bounded - value) <= _ROUNDING * (declaration.nominal or 1.0):
+        raise ComponentError(
+            f"the input {entry.name} is {value:g} {declaration.unit} and {declaration.fault(value)}"
+        )
+    return bounded
