@@ -65,6 +65,10 @@ def _run(system: str, values: tuple[tuple[str, Any], ...]) -> "cosimmer.Result":
     return cosimmer.run(system, set=dict(values))
 
 
+def run_variant(variant: str) -> "cosimmer.Result":
+    return run("casting" if variant == "default" else f"casting/{variant}")
+
+
 def baseline_sizes(*components: str) -> dict[str, Any]:
     """For giving another variant the baseline's equipment."""
     file = tomllib.loads((installed_plants()["casting"].path / "baseline.toml").read_text("utf-8"))
@@ -94,7 +98,7 @@ def column(
 
 def variant_targets(variant: str) -> Iterator[Target]:
     case = "Article, no store" if variant == "no-storage" else f"Table 6.6, {variant}"
-    result = run("casting" if variant == "default" else f"casting/{variant}")
+    result = run_variant(variant)
     yield from column(
         case, result, PUBLISHED[variant], OWN_TOLERANCES.get(variant), CALIBRATED.get(variant, ())
     )
