@@ -98,6 +98,12 @@ def test_a_study_file_counts_paths_from_itself_and_yields_to_keywords(tmp_path):
     assert sweep(tmp_path / "study.toml", vary={"x.b": [7]}).cases["product"].tolist() == [7, 14]
 
 
+def test_a_value_out_of_bounds_fails_its_own_case():
+    cases = sweep(bench(), vary={"x.size": [-1, 1]}).cases
+    assert cases["status"].tolist() == ["failed", "ok"]
+    assert "x.size" in cases["cause"][1] and "at least 0 J" in cases["cause"][1]
+
+
 def test_a_vast_grid_is_refused_before_the_system_is_read():
     with pytest.raises(InputError, match=r"1,000,000,000,000 cases, and the limit is 100,000"):
         sweep("no-such-plant", vary={"x.a": "0..1:1000000", "x.b": "0..1:1000000"})
@@ -110,7 +116,6 @@ def test_a_vast_grid_is_refused_before_the_system_is_read():
         ({"vary": {"x.siez": [1]}}, "size"),
         ({"vary": {"y.a": [1]}}, "no component 'y'"),
         ({"vary": {"x.sum": [1]}}, "takes no value"),
-        ({"vary": {"x.size": [1, -1]}}, "-1"),
         ({"vary": {"x.a": "0..1"}}, "--samples"),
         ({"vary": {"x.a": [1]}, "samples": 5}, "something to draw from"),
         ({"vary": {"x.a": [1]}, "set": {"x.a": 2}}, "both set and varied"),
