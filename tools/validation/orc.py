@@ -39,7 +39,9 @@ def cycle_at(load: float, T_gas: float = 523.15, **values: Any) -> DispatchedOrc
 
 def state_point_targets() -> Iterator[Target]:
     case = "Table 3"
-    cycle = cycle_at(1.0, turbine_inlet_temperature=410.15, boiling_temperature=409.95)
+    cycle = cycle_at(
+        1.0, turbine_inlet_temperature=410.15, boiling_temperature=409.95, condensing_temperature=303.15
+    )
     yield within(case, "low pressure, kPa", 109.7, cycle.p_low / 1e3, 0.5)
     yield within(case, "turbine drop, kJ/kg", 37.6, (cycle.turbine_in.h - cycle.turbine_out.h) / 1e3, 2)
     yield within(case, "h1 − h4, kJ/kg", 229.4, (cycle.turbine_in.h - cycle.pump_in.h) / 1e3, 2)

@@ -31,7 +31,7 @@ class PackedBed(SensibleStoreBase):
     )
     charge_cutoff = Parameter(5.0, "K", above=0, difference=True, doc="Bottom above `T_cold` when full")
     discharge_cutoff = Parameter(30.0, "K", above=0, difference=True, doc="Top below `T_hot` when empty")
-    cells = Parameter(200, "1", at_least=10, at_most=20000, doc="Along the height")
+    cells = Parameter(400, "1", at_least=10, at_most=20000, doc="Along the height")
 
     T_liquid = ArrayState("K", doc="From the top down")
     T_solid = ArrayState("K", doc="From the top down")
