@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -124,6 +125,10 @@ def serve() -> None:
         answer = asdict(
             Outcome(error=f"The run could not go on at {recording.pulse[0].time:.10g} s: {error}.")
         )
+    except Exception as error:
+        with (workspace / LOG).open("a", encoding="utf-8") as log:
+            traceback.print_exc(file=log)
+        answer = asdict(Outcome(error=f"Unexpected {type(error).__name__}: {error}. {LOG} shows where."))
     (workspace / "partial").write_text(json.dumps(answer), encoding="utf-8")
     (workspace / "partial").replace(workspace / _OUTCOME)
     sys.stdout.flush()

@@ -198,7 +198,13 @@ class Binding:
                     f"Give `step` in [components.{name}], or --step."
                 )
         return Instance(
-            name, model, self.parameters.values[name], step, component.isolated, component.options
+            name,
+            model,
+            self.parameters.values[name],
+            step,
+            component.isolated,
+            component.options,
+            from_library=component.source.isidentifier(),
         )
 
     def stated_nominals(self, name: str) -> dict[str, Value]:

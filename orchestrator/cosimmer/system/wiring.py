@@ -23,6 +23,7 @@ class Instance:
     isolated: bool = False
     """Run in a process of its own."""
     table_options: Mapping[str, Any] = field(default_factory=dict)
+    from_library: bool = False
 
 
 class Pin(NamedTuple):

@@ -7,7 +7,9 @@ import numpy as np
 
 from cosimmer_fmus.kit.access import reader, writer
 from cosimmer_fmus.kit.component import Component
-from cosimmer_fmus.kit.layout import layout_of
+from cosimmer_fmus.kit.layout import Layout, Role, layout_of
+
+_CHANGING: tuple[Role, ...] = ("input", "output", "state", "book", "event", "slope")
 
 
 class Snapshot(NamedTuple):
@@ -17,22 +19,41 @@ class Snapshot(NamedTuple):
     scalars: list[Any]
     arrays: list[Any]
 
-    def to_bytes(self) -> bytes:
-        arrays = [(array.dtype.str, array.shape, array.ravel().tolist()) for array in self.arrays]
-        return json.dumps(self._replace(arrays=arrays), default=lambda number: number.item()).encode()
+    def to_bytes(self, layout: Layout) -> bytes:
+        """JSON by variable name, so that it outlives a change in the order of declarations."""
+        named = {
+            "time": self.time,
+            "start_time": self.start_time,
+            "parameters": dict(zip(_names(layout, "parameter"), self.parameters, strict=True)),
+            "scalars": dict(zip(_names(layout, *_CHANGING), self.scalars, strict=True)),
+            "arrays": {
+                name: (array.dtype.str, array.shape, array.ravel().tolist())
+                for name, array in zip(layout.arrays, self.arrays, strict=True)
+            },
+        }
+        return json.dumps(named, default=lambda number: number.item()).encode()
 
     @staticmethod
-    def from_bytes(data: bytes) -> "Snapshot":
-        read = Snapshot(*json.loads(data))
-        return read._replace(
-            arrays=[np.array(flat, kind).reshape(shape) for kind, shape, flat in read.arrays]
+    def from_bytes(data: bytes, layout: Layout) -> "Snapshot":
+        named = json.loads(data)
+        arrays = [named["arrays"][name] for name in layout.arrays]
+        return Snapshot(
+            named["time"],
+            named["start_time"],
+            [named["parameters"].get(e.name, e.declaration.default) for e in layout.having("parameter")],
+            [named["scalars"][name] for name in _names(layout, *_CHANGING)],
+            [np.array(flat, kind).reshape(shape) for kind, shape, flat in arrays],
         )
+
+
+def _names(layout: Layout, *roles: Role) -> list[str]:
+    return [entry.name for entry in layout.having(*roles)]
 
 
 class Saver:
     def __init__(self, component: Component) -> None:
         layout = layout_of(type(component))
-        changing = layout.having("input", "output", "state", "book", "event", "slope")
+        changing = layout.having(*_CHANGING)
         self._component = component
         self._read, self._write = reader(component, changing), writer(component, changing)
         self._arrays = layout.arrays

@@ -234,17 +234,17 @@ class Slave(Fmi2Slave):
         except BaseException as error:
             self._fail(error)
 
-    @staticmethod
-    def _fmu_state_to_bytes(state: Snapshot) -> bytes:
+    @classmethod
+    def _fmu_state_to_bytes(cls, state: Snapshot) -> bytes:
         try:
-            return state.to_bytes()
+            return state.to_bytes(layout_of(cls.component_class))
         except Exception:
             return b""
 
-    @staticmethod
-    def _fmu_state_from_bytes(state: bytes) -> Snapshot | None:
+    @classmethod
+    def _fmu_state_from_bytes(cls, state: bytes) -> Snapshot | None:
         try:
-            return Snapshot.from_bytes(state)
+            return Snapshot.from_bytes(state, layout_of(cls.component_class))
         except Exception:
             return None
 
