@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,20 @@ def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
     assert cases["held"].tolist() == [2000, 2000, 3000, 3000]
     assert pd.read_csv(tmp_path / "out" / "cases.csv")["label"][0] == "'=small"
     assert "<b>large" not in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_gaps_and_totals_in_a_table_are_pointed_out(tmp_path):
+    table = tmp_path / "list.csv"
+    table.write_text("label,x.a,Notes\none,,ask again\ntwo,2,\nTotal,2,\n")
+    study = sweep(bench(), cases=table)
+    gap, total = study.summary["warnings"]
+    assert study.cases["x.a"].tolist() == [1, 2, 2]
+    assert "line 2: x.a has no value" in gap and "'Total' was run as a case" in total
+
+
+def test_a_study_file_of_format_1_is_read():
+    study = sweep(Path(__file__).parents[1] / "samples" / "study-v1.toml", stop="1 d")
+    assert study.cases["field_cost_usd"].tolist() == [60 * 5e4, 90 * 5e4]
 
 
 def test_a_frame_of_cases():

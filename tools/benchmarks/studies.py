@@ -38,7 +38,7 @@ def _workers() -> Iterator[Row]:
         "speed-up on two workers",
         one.seconds / two.seconds,
         at_least=1.7,
-        detail=f"{two.seconds:.1f} against {one.seconds:.1f} s, start-up and report included; identical results",
+        detail=f"{two.seconds:.1f} against {one.seconds:.1f} s, whole commands; identical results",
     )
 
 

@@ -9,12 +9,12 @@ from typing import Any
 
 from cosimmer.errors import InputError
 from cosimmer.fmi.model import Value
+from cosimmer.studies.case_file import LABELS, REMARKS, read_case_file
 from cosimmer.studies.cases import Case
 from cosimmer.studies.factors import read_value
 from cosimmer.studies.subject import Target
 
-LABELS = ("case", "name", "label")
-"""Headers of a column that names the cases."""
+_TOTALS = ("total", "totals", "sum")
 
 
 @dataclass(frozen=True)
@@ -45,30 +45,38 @@ class CaseTable:
         if isinstance(cell, float) and target.variable.kind == "string":
             return f"{cell:.15g}"
         unit = self.units.get(target.name)
-        return f"{cell} {unit}" if unit and str(cell)[-1].isdigit() else cell
+        return f"{cell} {unit}" if unit and isinstance(cell, int | float) else cell
 
 
 def read_cases(source: Any) -> CaseTable:
     """From a file, a DataFrame or a list of dictionaries."""
     if isinstance(source, str | PathLike):
-        return _from_file(Path(source))
+        return _table(*read_case_file(Path(source)))
     rows = source.to_dict("records") if hasattr(source, "columns") else source
     if not isinstance(rows, list | tuple) or not rows or not all(isinstance(row, Mapping) for row in rows):
         raise InputError("cases: give a file, a DataFrame or a list of dictionaries, with at least one case.")
     names = dict.fromkeys(name for row in rows for name in row)
-    columns = {str(name): _cells(row.get(name) for row in rows) for name in names}
+    columns = {str(name): [row.get(name) for row in rows] for name in names}
     places = [f"cases, row {number}" for number in range(1, len(rows) + 1)]
-    return CaseTable(columns, places, _take_labels(columns))
+    return _table(columns, places, {}, ())
 
 
-def _from_file(path: Path) -> CaseTable:
-    from cosimmer.tables.options import TableOptions
-    from cosimmer.tables.reading import read_table
-
-    table = read_table(path, TableOptions(interval=1.0))
-    columns = {name: _cells(cells.tolist()) for name, cells in table.columns.items()}
-    places = [f"{path}, {table.places.name(row)}" for row in range(len(table.time))]
-    return CaseTable(columns, places, _take_labels(columns), table.units, table.warnings)
+def _table(
+    columns: Mapping[str, list[Any]],
+    places: list[str],
+    units: Mapping[str, str],
+    warnings: tuple[str, ...],
+) -> CaseTable:
+    values = {name: _cells(cells) for name, cells in columns.items() if name.lower() not in REMARKS}
+    labels = _take_labels(values)
+    gaps = [(place, name) for row, place in enumerate(places) for name in values if values[name][row] is None]
+    if gaps:
+        place, name = gaps[0]
+        others = f", as in {len(gaps) - 1:,} more empty cells" if gaps[1:] else ""
+        warnings += (f"{place}: {name} has no value, so the system's own is used{others}.",)
+    if labels and labels[-1].lower() in _TOTALS:
+        warnings += (f"{places[-1]}: the row '{labels[-1]}' was run as a case.",)
+    return CaseTable(values, places, labels, units, warnings)
 
 
 def _cells(values: Iterable[Any]) -> list[Value | None]:
