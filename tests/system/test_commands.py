@@ -58,7 +58,9 @@ def test_new_overwrites_nothing(command):
 
 
 def test_check_shows_order_and_loops(command):
-    assert "Order: heater -> store -> sensor" in command("check", "base.toml")
+    printed = command("check", "base.toml")
+    assert "Order: heater -> store -> sensor" in printed
+    assert ["store", "Store.fmu", "heater"] in [line.split() for line in printed.splitlines()]
     loop = extended('connections."sensor.u" = { from = "sensor.y", factor = 0.5 }')
     assert "Algebraic loop, solved in every step: sensor.y" in command("check", loop)
 
@@ -82,6 +84,7 @@ def test_inspect(command):
     assert all(text in printed for text in ("heat_capacity", "J/K", "> 0", "roll back"))
     assert "slope." not in command("inspect", "ConcreteStore", "--all")
     assert "kW" in command("inspect", write("load.csv", "time,P [kW]\n0,1\n1,2\n"))
+    assert "is a system" in command("inspect", "casting", code=2)
     assert "not a zip file" in command("inspect", write("text.fmu", "text"), code=2)
 
 

@@ -213,3 +213,21 @@ def test_any_file_gives_a_wiring_or_an_input_error(place, tables):
         assert wired(write("any.toml", tomli_w.dumps({"extends": "base.toml"} | tables))).instances
     except InputError as error:
         assert error.faults
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ('connections."sensor.u" = 300', "A constant goes in the component's `parameters`"),
+        ('connections."sensor.u" = ["store.T", "heater.Q"]', "an input has one source"),
+        ('figures.end = "store.T"', '{ mean = "store.T" }'),
+    ],
+)
+def test_a_natural_mistake_is_told_its_remedy(text, remedy):
+    assert remedy in faults(extended(text))
+
+
+def test_a_table_must_repeat_where_the_run_goes_on_until_its_cycles_do():
+    write("load.csv", "time,Q\n0,1\n10,1\n")
+    text = 'run = { stop = "", period = 10 }\ncomponents.load.table = "load.csv"'
+    assert "goes on until its cycles repeat" in faults(extended(text))

@@ -6,7 +6,7 @@ import pytest
 import cosimmer
 from cosimmer import load
 from cosimmer.system.binding import Binding, bind
-from cosimmer.system.swapping import before_swaps, draft_mapping
+from cosimmer.system.swapping import before_swaps, draft_mapping, pairings
 from tests.system.parts import STORE, SWAP, extended, faults, links, units, values, wired, write
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -49,8 +49,7 @@ def test_a_value_that_would_be_lost_is_never_lost_silently():
 
 def test_missing_matches_come_with_suggestions():
     found = faults("base.toml", swap={"store": "Vendor.fmu"})
-    assert "store.T is connected, but Vendor.fmu has no match for it. Perhaps 'theta'?" in found
-    assert "store.heat_in is connected" in found
+    assert "Vendor.fmu has no match for the connected T (perhaps theta), heat_in" in found
 
 
 @pytest.mark.parametrize(
@@ -104,6 +103,22 @@ def test_a_missing_original_can_be_replaced(here):
 def test_a_table_can_stand_in_for_an_fmu():
     write("logged.csv", "time,Q [kW]\n0,2\n10,2\n")
     assert cosimmer.run("base.toml", swap={"heater": "logged.csv"}).figures["end"] == pytest.approx(310)
+
+
+def test_a_table_that_is_swapped_out_lends_its_units_and_need_not_cover_the_run():
+    write("short.csv", "time,Q [kW]\n0,2\n1,2\n")
+    write("long.csv", "time,Q [MW]\n0,0.002\n10,0.002\n")
+    logged = load("base.toml", swap={"heater": "short.csv"})
+    assert "cannot be read" not in " ".join(wired(logged, swap={"heater": "long.csv"}).warnings)
+    assert cosimmer.run(logged, swap={"heater": "long.csv"}).figures["end"] == pytest.approx(310)
+
+
+def test_a_namesake_of_another_dimension_is_shown_as_such():
+    twin = STORE.but(attributes=units(capacity="kg", heat_in="W", T="K"))
+    binding = Binding(load("base.toml", swap={"store": twin.build()}))
+    statuses = {one.original.name: one.status for one in pairings(binding, "store")}
+    assert statuses["capacity"] == "same name, but kg cannot be converted to J/K"
+    assert "store.capacity is not kept" in binding.warnings[0]
 
 
 def test_the_draft_is_a_system_file_that_works(here):

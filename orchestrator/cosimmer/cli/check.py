@@ -37,13 +37,14 @@ def command(
         binding = Binding(
             load(system, set=values, swap=swaps, stop=stop, step=step, tolerance=tolerance), show
         )
-    _print_matches(binding)
     if write_mapping:
         _write_mapping(binding, system, write_mapping)
         return
+    _print_matches(binding)
     warn(*dict.fromkeys(binding.warnings))
     wiring = binding.wiring()
     plan = make_plan(wiring)
+    _print_components(binding, plan.order)
     print(f"Order: {_listed(plan.order, ' -> ')}")
     for loop in plan.loops:
         if loop.solved:
@@ -71,6 +72,20 @@ def _listed(names: list[str], separator: str = ", ") -> str:
     return separator.join(names[:_MOST_NAMES]) + (
         f" and {len(names) - _MOST_NAMES} more" if names[_MOST_NAMES:] else ""
     )
+
+
+def _print_components(binding: "Binding", order: list[str]) -> None:
+    from cosimmer.system.sources import short_name
+
+    feeders: dict[str, dict[str, None]] = {name: {} for name in order}
+    for link in binding.links.by_target.values():
+        feeders[link.target.component][link.source.component] = None
+    components = binding.system.components
+    rows = [
+        (name, short_name(components[name]), _listed(list(feeders[name]))) for name in order[:_MOST_NAMES]
+    ]
+    print_table(("component", "model", "fed by"), rows)
+    print()
 
 
 def _print_matches(binding: "Binding") -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cosimmer.cli.console import print_table, warn
+from cosimmer.errors import InputError
 
 if TYPE_CHECKING:
     from cosimmer.fmi.model import Model, Variable
@@ -70,9 +71,12 @@ def _section(variable: "Variable", model: "Model") -> str:
 
 def _read(text: str) -> "Model":
     from cosimmer.fmi.description import read_model
+    from cosimmer.system.loading import variants
     from cosimmer.system.model import Component
     from cosimmer.system.sources import Models, fmu_file, names_a_table
 
+    if text in variants() or text.lower().endswith((".toml", ".ssp", ".ssd")):
+        raise InputError(f"{text} is a system. Inspect one of its FMUs, which `cosimmer check {text}` lists.")
     if names_a_table(text):
         return Models().table(Component(table=text, options={"outside": "hold"}), 0.0, None, {})
     return read_model(

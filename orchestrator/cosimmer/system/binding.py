@@ -135,12 +135,8 @@ class Binding:
         return {name: face for name in components if (face := faces[name])}
 
     def _face(self, name: str, component: Component) -> Face | None:
-        settings = self.settings
-        stop = settings.stop
-        if stop is None:
-            stop = settings.start + (settings.period or 0.0) * settings.max_cycles
         try:
-            face = self._read_face(name, component, max(stop, settings.start))
+            face = self._read_face(name, component, to_run=True)
         except InputError as error:
             self.faults += [f"{name}: {fault}" for fault in error.faults]
             return None
@@ -150,16 +146,14 @@ class Binding:
                 self.warnings.append(f"{name}.{key} no longer means what it did before the swap: {why}")
         return face
 
-    def _read_face(self, name: str, component: Component, stop: float | None) -> Face:
-        """Without a `stop`, it is an original that was swapped out and need not be able to run."""
+    def _read_face(self, name: str, component: Component, *, to_run: bool) -> Face:
+        """An original that was swapped out need not be able to run."""
         if bool(component.fmu) == bool(component.table):
             raise InputError("give either `fmu` or `table`.")
         if component.fmu:
-            model = self._models.fmu(component, to_run=stop is not None)
+            model = self._models.fmu(component, to_run=to_run)
         else:
-            renaming = {key: match.name for key, match in component.mapping.items()}
-            uses = {renaming.get(key, key): kind for key, kind in self._uses.get(name, {}).items()}
-            model = self._models.table(component, self.settings.start, stop, uses)
+            model = self._table(name, component, to_run=to_run)
         if model not in self._plain_faces:
             self._plain_faces[model] = plain_face(model)
         face = self._plain_faces[model]
@@ -168,7 +162,7 @@ class Binding:
         original = None
         if component.replaces:
             try:
-                original = self._read_face(name, component.replaces, None)
+                original = self._read_face(name, component.replaces, to_run=False)
             except InputError as error:
                 self.unreadable_originals[name] = error
                 self.warnings.append(
@@ -178,6 +172,16 @@ class Binding:
         face = swapped_face(face, original, component.mapping, faults)
         self.faults += [f"{name}: {fault}" for fault in faults]
         return face
+
+    def _table(self, name: str, component: Component, *, to_run: bool) -> Model:
+        renaming = {key: match.name for key, match in component.mapping.items()}
+        uses = {renaming.get(key, key): kind for key, kind in self._uses.get(name, {}).items()}
+        start, stop = self.settings.start, self.settings.stop
+        if stop is None and not self.settings.period:  # a fault of its own, and not the table's
+            stop = start
+        if not to_run:
+            component = component.changed(options=component.options | {"outside": "hold"})
+        return self._models.table(component, start, stop, uses)
 
     def _instance(self, name: str, face: Face) -> Instance:
         component, model = self.system.components[name], face.model

@@ -46,13 +46,15 @@ class Face:
 
     def hint(self, name: str, *causalities: str, settable: bool = False) -> str:
         """A sentence that helps with a name that does not exist."""
+        # Parameters are listed ahead of the start values of inputs and states.
         known = [
             variable.name
-            for variable in self.variables.values()
+            for variable in sorted(self.variables.values(), key=lambda one: one.causality != "parameter")
             if variable.causality in causalities or (settable and variable.settable)
         ]
         ports = {port for variable in known for port, _ in _splits(variable)} if causalities else set()
-        listed = f" It has {', '.join(known[:12])}{', …' * (len(known) > 12)}." if known else ""
+        more = f" and {len(known) - 12} more, which `cosimmer inspect` shows" if known[12:] else ""
+        listed = f" It has {', '.join(known[:12])}{more}." if known else ""
         return nearest(name, [*known, *sorted(ports)]) or listed
 
     @cached_property

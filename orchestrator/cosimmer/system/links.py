@@ -44,6 +44,7 @@ class Links:
         """Inputs that are unconnected on purpose, likewise."""
         self.used: set[End] = set()
         """The ends of all connections, by the system's names."""
+        self._unmatched: dict[str, dict[str, None]] = {}
         chosen: dict[End, tuple[End | None, Connection, str]] = {}
         # A member's entry comes after its port's, and wins.
         for key in sorted(connections, key=len):
@@ -67,6 +68,7 @@ class Links:
                 self._link(target, source, connection)
             except ValueError as error:
                 self.faults.append(f"Connection {label}: {error}")
+        self.faults += [self._no_match(component, names) for component, names in self._unmatched.items()]
 
     def _pairs(self, key: str, connection: Connection) -> list[tuple[End, End | None]]:
         ends, faults = [], []
@@ -108,7 +110,8 @@ class Links:
             if backward:
                 raise ValueError("it is the wrong way round. Write input = source.")
             raise ValueError(
-                f"nothing can be joined: {_summary(target, inputs)}; {_summary(source, outputs)}."
+                f"nothing can be joined: {_summary(target, inputs)}; {_summary(source, outputs)}. "
+                "Ports join an input to the output of the same name."
             )
         is_array = all(member.startswith("[") for member in inputs)
         if is_array and set(inputs) != set(outputs):
@@ -146,7 +149,8 @@ class Links:
         seen_output = self._faces[source.component].variables[source.name]
         _check_direction(target, seen_input, source, seen_output)
         if unmatched := [end for end in (target, source) if not self._faces[end.component].inner(end.name)]:
-            self.faults += [self._unmatched(end) for end in unmatched]
+            for end in unmatched:
+                self._unmatched.setdefault(end.component, {})[end.name] = None
             return
         taking, giving = self._inner(target), self._inner(source)
         if taking.variable.causality != "input":
@@ -173,16 +177,16 @@ class Links:
         assert inner
         return inner
 
-    def _unmatched(self, end: End) -> str:
+    def _no_match(self, component: str, names: Collection[str]) -> str:
         from cosimmer.system.suggesting import suggestions
 
-        face = self._faces[end.component]
-        guess = suggestions(face).get(end.name)
+        face = self._faces[component]
+        guesses = suggestions(face)
+        listed = [name + (f" (perhaps {guesses[name]})" if name in guesses else "") for name in sorted(names)]
         return (
-            f"{end} is connected, but {face.model.path.name} has no match for it."
-            + (f" Perhaps '{guess}'?" if guess else "")
-            + f" Add it to [components.{end.component}.mapping]; "
-            + "`cosimmer check --write-mapping FILE` drafts one."
+            f"{component}: {face.model.path.name} has no match for the connected {', '.join(listed)}. "
+            f"Map each in [components.{component}.mapping]; `cosimmer check` drafts that "
+            "if you add --write-mapping FILE.toml."
         )
 
 

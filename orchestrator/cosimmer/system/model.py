@@ -149,6 +149,10 @@ class Connection(Source):
     @model_validator(mode="before")
     @classmethod
     def _from_text(cls, value: Any) -> Any:
+        if isinstance(value, Real):
+            raise ValueError("a connection names an output. A constant goes in the component's `parameters`.")
+        if not isinstance(value, str | Mapping | Source):
+            raise ValueError('an input has one source, written "component.output".')
         return {"from": value} if isinstance(value, str) else value
 
 
@@ -258,6 +262,8 @@ class FigureRule(Part):
     @model_validator(mode="before")
     @classmethod
     def _short_names(cls, given: Any) -> Any:
+        if isinstance(given, str):
+            raise ValueError(f'name a statistic, as in {{ mean = "{given}" }}.')
         if not isinstance(given, Mapping):
             return given
         return {{"min": "minimum", "max": "maximum"}.get(key, key): value for key, value in given.items()}

@@ -19,6 +19,7 @@ from cosimmer.system.units import SAME
 
 _ROLES = {"input": "input", "output": "output", "parameter": "parameter", "structural": "parameter"}
 _MOST_LISTED = 200
+_NO_MATCH = "no match"
 
 
 class Pairing(NamedTuple):
@@ -61,9 +62,15 @@ def pairings(binding: Binding, name: str) -> list[Pairing]:
                 if is_connected
                 else "missing, and set"
                 if key in stated
-                else "no match"
+                else _NO_MATCH
             )
             found.append(Pairing(role, variable, None, status, suggestions(face).get(key, "")))
+    for key, why in face.mismatches.items():
+        assert face.original
+        variable = face.original.variables[key]
+        if variable.causality in _ROLES:
+            status = f"same name, but {why.removesuffix('.')}"
+            found.append(Pairing(_ROLES[variable.causality], variable, None, status))
     return sorted(found, key=lambda pairing: pairing.role)
 
 
@@ -100,24 +107,32 @@ def _draft_component(binding: Binding, name: str, folder: Path) -> Iterator[str]
     yield '# original = "new". Units convert by themselves; "" leaves a variable out on purpose.'
     yield '# For another sign, or a unit that the FMU omits: { name = "new", factor = -1, unit = "degC" }'
     yield from (f"{_toml(key)} = {_toml(match)}" for key, match in mapping.items())
-    for pairing in pairings(binding, name):
-        key, about = _toml(pairing.original.name), _about(pairing.role, pairing.original)
-        if pairing.suggestion:
-            yield f"{key} = {_toml(pairing.suggestion)}  # A GUESS, check it. {about}"
-        elif pairing.new is None and pairing.original.name not in face.waived:
-            yield f'# {key} = ""  # {pairing.status}. {about}'
+    open_ends = [one for one in pairings(binding, name) if not (one.new or one.original.name in face.waived)]
+    if guessed := [one for one in open_ends if one.suggestion]:
+        yield "\n# GUESSES from names, units and descriptions. Check each, and its sign."
+        for one in guessed:
+            entry = f"{_toml(one.original.name)} = {_toml(one.suggestion)}"
+            yield f"{entry:<36}  # {_about(one.original)}  <->  {_about(face.variables[one.suggestion])}"
+    if unmatched := [one for one in open_ends if not one.suggestion]:
+        yield "\n# Nothing was found for these. Only those that are connected must be filled in."
+        for one in unmatched:
+            entry = f'# {_toml(one.original.name)} = ""'
+            status = "" if one.status == _NO_MATCH else f" ({_printable(one.status)})"
+            yield f"{entry:<36}  # {one.role}{status}: {_about(one.original)}"
     taken = set(suggestions(face).values())
     if rest := [variable for variable in unused(face) if variable.name not in taken]:
         yield "\n# The new one also has:"
-        yield from (f"#   {_toml(one.name)}: {_about(one.causality, one)}" for one in rest[:_MOST_LISTED])
+        yield from (
+            f"# {_toml(one.name):<34}  # {one.causality}: {_about(one)}" for one in rest[:_MOST_LISTED]
+        )
 
 
-def _about(role: str, variable: Variable) -> str:
-    text = (
-        role
-        + (f" in {variable.unit}" if variable.unit else "")
-        + (f": {variable.description}" * bool(variable.description))
-    )
+def _about(variable: Variable) -> str:
+    unit = f" [{variable.unit}]" if variable.unit else ""
+    return _printable((variable.description or variable.name) + unit)
+
+
+def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
