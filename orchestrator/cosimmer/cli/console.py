@@ -41,7 +41,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: 
         table.add_row(*(Text(_format_cell(cell)) for cell in row))
     if title:
         console.print(Text(title, style="bold"))
-    console.print(table)
+    with console.capture() as captured:
+        console.print(table)
+    print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n")
 
 
 def _format_cell(cell: object) -> str:
