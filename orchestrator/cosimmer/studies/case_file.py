@@ -23,7 +23,7 @@ from cosimmer.tables.table import Places
 
 LABELS = ("case", "name", "label")
 """Headers of a column that names the cases."""
-REMARKS = ("note", "notes", "comment", "comments", "description")
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 """Headers of a column that is left out."""
 _VARIED = re.compile(r"system|[^\W\d][^\s.,;|]*\.[^\W\d](?:[^,;|\t[]|\[[^]]*\])*")
 # The semicolon is first so that, in a file of one column, a comma is a decimal mark.
@@ -43,15 +43,19 @@ class Cells(NamedTuple):
 
 def read_case_file(path: Path) -> Cells:
     data = read_bytes(path)
+    notes: list[str] = []
     if data.startswith(b"PK\x03\x04"):
         word, delimiter, rows = "row", "", _sheet(data, path)
     else:
-        word, (delimiter, rows) = "line", _lines(data, path)
+        text, code_page = decode(data, path)
+        word, (delimiter, rows) = "line", _lines(text, path)
+        if code_page:
+            notes.append(f"{path} is read as {code_page}. If a text looks wrong, save it as UTF-8.")
     if not _most_names(rows):
         raise InputError(f"{path}: no header names what is varied, as store.heat_capacity or system would.")
     at = max(range(min(len(rows), _HEAD_ROWS)), key=lambda index: _names_in(rows[index][1]))
     headers, rows = [split_header(str(cell)) for cell in rows[at][1]], rows[at + 1 :]
-    units, notes = {name: unit for name, unit in headers if unit}, []
+    units = {name: unit for name, unit in headers if unit}
     if rows and _holds_units(rows[0][1]):
         notes.append(f"{path}, {word} {rows[0][0]} was read as the columns' units.")
         below = zip(headers, rows.pop(0)[1], strict=False)
@@ -70,8 +74,7 @@ def read_case_file(path: Path) -> Cells:
         ) from None
 
 
-def _lines(data: bytes, path: Path) -> tuple[str, Rows]:
-    text, _ = decode(data, path)
+def _lines(text: str, path: Path) -> tuple[str, Rows]:
     if "\0" in text:
         raise InputError(f"{path}: this is not text. Save the cases as CSV or .xlsx.")
     delimiter = max(_DELIMITERS, key=lambda mark: _most_names(_split(text, mark, path, strict=False)))

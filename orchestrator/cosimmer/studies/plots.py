@@ -86,12 +86,16 @@ def of_samples(
     histograms = []
     for figure in figures:
         edges = np.histogram_bin_edges(cases[figure].dropna(), min(50, 5 + int(len(groups[0]) ** 0.5)))
+        # Outlines, where bars would hide one another.
+        style = (
+            {"type": "scatter", "mode": "lines", "line": {"shape": "hvh"}} if groups[1:] else {"type": "bar"}
+        )
         bars = [
-            {"type": "bar", "name": _named(group, fixed), "opacity": 0.6 if groups[1:] else 1.0}
+            {"name": _named(group, fixed), **style}
             | {"x": (edges[1:] + edges[:-1]) / 2, "y": np.histogram(group[figure].dropna(), edges)[0]}
             for group in groups[:_MOST_LINES]
         ]
-        layout = {"barmode": "overlay", "bargap": 0.05}
+        layout = {"bargap": 0.05}
         histograms.append(chart(figure, bars, x_label=setup.label(figure), y_label="cases", layout=layout))
     scatters = [
         chart(
@@ -185,7 +189,7 @@ def of_sensitivity(setup: Setup, method: str, findings: pd.DataFrame) -> list[Se
         if method == "tornado" and not setup.request.figures and not (rows["swing"] != 0).any():
             continue
         drawn = _SENSITIVITY_CHARTS[method](setup.label(figure), rows[:_MOST_BARS], setup.unit(figure))
-        parts.append(page.grid(drawn, frame_table(rows.drop(columns=["figure", "base"], errors="ignore"))))
+        parts.append(page.join([drawn, frame_table(rows.drop(columns=["figure", "base"], errors="ignore"))]))
     rest = page.folded(f"{len(parts) - 3} more figures", *parts[3:]) if parts[3:] else ""
     return [page.section("Sensitivity", page.paragraph(_MEANINGS[method]), *parts[:3], rest)]
 

@@ -22,6 +22,7 @@ from cosimmer.system.sources import Progress, anchored
 _RUN_FRACTIONS = ("tolerance", "cycle_tolerance")
 _RUN_KINDS: dict[str, Kind] = {"method": "string", "signals": "string", "exact_output": "boolean"}
 _RUN_KINDS |= dict.fromkeys(("order", "max_cycles", "threads"), "integer")
+_MOST_NAMED = 3
 _NAMES = "component.parameter, economics.key, run.key, swap.component or system"
 
 
@@ -55,8 +56,8 @@ class Subject:
         self._variants: dict[tuple[Value | None, ...], _Variant] = {}
         self._file_names: set[str] = set()
         self._progress = progress
-        first, *_ = (self._variant(case).system for case in structures)
-        self.name = first.name or "system"
+        names = list(dict.fromkeys(self._variant(case).system.name or "system" for case in structures))
+        self.name = ", ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} systems"
         self.figures = {figure.name: figure for one in self._variants.values() for figure in one.figures}
 
     @property
