@@ -83,7 +83,7 @@ def test_a_doubtful_file_is_read_once_its_zero_is_set(shared):
 def test_one_of_several_tables_must_be_named(field):
     first = LAYOUTS["SolarPILOT Modelica"]
     both = first + first.replace("#1\n", "").replace("eta_field", "dirty").replace(" 0.", " 0.0")
-    with pytest.raises(ComponentError, match="eta_field, dirty. Set table_name"):
+    with pytest.raises(ComponentError, match=r"eta_field, dirty\. Set table_name"):
         field(both)
     assert worst_error(field(both, table_name="eta_field")) < 0.004
     assert field(both, table_name="dirty").optics.efficiency(180, 45) < 0.1

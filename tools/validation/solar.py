@@ -62,7 +62,7 @@ def duties() -> Iterator[Target]:
         ours = flow * generator.duty / generator.design_steam_flow / 1e6
         yield within(0.2, case, "steam duty, MW", published, ours)
     yield within(0.2, "Section A.1.1", "bauxite duty, MW", 25.4, 4e9 * 200_000 / YEAR / 1e6)
-    bed = started(FluidisedBedExchanger(pressure=101_325.0, cyclones=100))
+    bed = started(FluidisedBedExchanger(pressure=101_325.0, cyclones=100, bed_height=0.5))
     ours = 50 * bed.duty / bed.design_air_flow / 1e6
     yield within(0.2, "Eq. 55", "air duty, MW", 13.93, ours, "published", "at 1 atm, not the stated 1.5 MPa")
 
@@ -161,7 +161,7 @@ def hourly_year() -> Iterator[Target]:
         1, S4, "LCOH with mark-ups, $/kWh", 0.0307, marked_up["lcoh_usd_per_kwh"], "independent", note
     )
     grid_only = hourly(**{"field.area": 0, "controller.storage_hours": 0}).figures["lcoh_usd_per_kwh"]
-    note = "flat price; the report's 0.0457 needs its unpublished prices"
+    note = "flat price, no hoist; the report's 0.0457 needs its unpublished prices"
     yield within(1, "Scenario 6", "LCOH, $/kWh", 0.0422, grid_only, "independent", note)
 
 

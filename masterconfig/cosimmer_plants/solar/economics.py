@@ -43,7 +43,8 @@ def capital_costs(window: Window) -> dict[str, float]:
         "pv": window.parameter("pv.capacity") / 1e3 * amount(window, "pv_usd_per_kw"),
         "heater": sum(costs.heater(heater)),
         "storage": sum(costs.silo(stored / per_kilogram, T_hot, media)),
-        "hoist": costs.hoist((csp + heater) / per_kilogram, height),
+        # Without a tower or a silo there is nothing to lift the particles to.
+        "hoist": costs.hoist((csp + heater) / per_kilogram, height) if area or stored else 0.0,
         "exchanger": _exchanger_cost(window),
         "power_cycle": amount(window, "power_cycle_kw") * amount(window, "power_cycle_usd_per_kw"),
     }

@@ -48,7 +48,7 @@ class Layout:
 
 def lay_out(design: FieldDesign, year: WeatherYear) -> Layout:
     """SolarPILOT takes a thermal power and returns an area, so the power is adjusted until that fits."""
-    power = 0.66 * _DESIGN_DNI * design.area
+    power = 0.695 * _DESIGN_DNI * design.area
     for _ in range(_MOST_LAYOUTS):
         found = _execute(design, year, q_design=power / 1e6, calc_fluxmaps=0)
         if abs(found["area_sf"] - design.area) <= max(
@@ -96,7 +96,7 @@ def _execute(design: FieldDesign, year: WeatherYear, **inputs: Any) -> dict[str,
         optics = {
             "solar_resource_file": str(weather), "dni_des": _DESIGN_DNI, "h_tower": design.tower_height,
             "receiver_type": 0, "rec_height": design.receiver_size, "rec_aspect": 1, "rec_absorptance": 1,
-            "rec_hl_perm2": 30, "helio_width": design.heliostat_size, "helio_height": design.heliostat_size,
+            "rec_hl_perm2": 0, "helio_width": design.heliostat_size, "helio_height": design.heliostat_size,
             "helio_optical_error": 0.00153, "helio_active_fraction": 1, "dens_mirror": 0.97,
             "helio_reflectance": design.reflectance, "n_facet_x": 2, "n_facet_y": 2, "cant_type": 1,
             "focus_type": 1, "land_min": 0.75, "land_max": 9.5, "n_flux_days": 8, "delta_flux_hrs": 1,
