@@ -102,7 +102,7 @@ def test_a_jump_at_the_very_end_may_be_recorded_or_not(file):
 )
 def test_what_cannot_be_compared_fails(file, columns, rows, message, tmp_path):
     result, reference = file(columns, TIME[:rows]), file({"T": WAVE, "m": TIME})
-    comparison = compare(result, reference, tolerances={"*": 1e9})
+    comparison = compare(result, reference, tolerances={"*": {"relative": 1e9}})
     assert not comparison
     assert message in str(comparison)
     comparison.write_report(tmp_path / "report.html")
@@ -134,8 +134,8 @@ def test_a_part_is_compared_only_on_request(file):
         ({"store.*": "1.1 K", "*": "1 kW"}, True),
         ({"store": {"T": {"absolute": 0.9, "time": 0}}}, False),
         ({"*": "1.1%"}, True),
-        ({"store.T": 0.005, "*": 0.5}, False),
-        ({"*": 0.005, "*.T": 0.5}, True),
+        ({"store.T": 0.005, "*": "50%"}, False),
+        ({"*": 0.005, "*.T": "50%"}, True),
     ],
 )
 def test_tolerances_by_name_or_pattern(folder, tolerances, passes):
@@ -143,7 +143,8 @@ def test_tolerances_by_name_or_pattern(folder, tolerances, passes):
 
 
 @pytest.mark.parametrize(
-    "tolerance", [-1, "a lot", "1 kW", "-1 K", {"relativ": 1}, float("nan"), {"absolute": float("inf")}]
+    "tolerance",
+    [-1, 0.5, "2", "a lot", "1 kW", "-1 K", {"relativ": 1}, float("nan"), {"absolute": float("inf")}],
 )
 def test_a_senseless_tolerance_is_refused(folder, tolerance):
     with pytest.raises(InputError, match=r"store\.T"):
@@ -198,6 +199,33 @@ def test_a_measured_reference_in_other_names_and_units(folder, tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("text", "names", "advice"),
+    [
+        ("time,T\n0,327\n1000,327\n", {"store.T": "T"}, "no unit for store.T"),
+        ("time,T\n0,600\n500,\n1000,600\n", {"store.T": "T"}, 'missing = "interpolate"'),
+        ("time,T,wind\n0,600,1\n1000,600,1\n", {"store.T": "T"}, "Every column of the reference counts"),
+        ("time,T\n0,600\n1000,600\n", {"T": "store.T"}, "The result's name comes first"),
+        ("time,T\n0,600\n1000,600\n", {"stor.T": "T"}, "Did you mean 'store.T'"),
+        ("time,T [K]\n0,600\n1000,600\n", {"store.T": "T [°C]"}, "which the reference lacks"),
+    ],
+)
+def test_a_slip_with_a_measured_reference_gets_its_remedy(folder, tmp_path, text, names, advice):
+    (tmp_path / "measured.csv").write_text(text)
+    comparison = compare(folder("run", values=0 * TIME + 600), tmp_path / "measured.csv", names=names)
+    assert not comparison
+    assert advice in str(comparison)
+
+
+@pytest.mark.parametrize("name", ["t_OUT", "T_out [K]"])
+def test_a_column_is_paired_by_its_header_or_in_another_case(folder, tmp_path, name):
+    (tmp_path / "measured.csv").write_text("time,T_out [K]\n0,600\n1000,600\n")
+    comparison = compare(
+        folder("run", values=0 * TIME + 600), tmp_path / "measured.csv", names={"store.T": name}
+    )
+    assert str(comparison) == "1 signal without deviation."
+
+
 def test_a_dymola_result_as_the_reference(file, shared):
     time, *angles = loadmat(shared / "data/mat/dymola2012_v1.0_plotted.mat")["data"].T.astype(float)
     theirs = loadmat(shared / "data/mat/dymola2012_v1.0_plotted.mat")["names"][1].strip()
@@ -223,3 +251,9 @@ def test_the_command(cli, file, tmp_path):
         == 0
     )
     assert cli("compare", result, "nowhere.csv").returncode == 2
+
+
+def test_the_command_takes_a_unit_for_one_column(cli, folder, file):
+    arguments = "compare", folder("run"), file({"store.T": WAVE - 273.15}), "--table", "units.store.T=degC"
+    assert cli(*arguments).returncode == 0
+    assert cli(*arguments, "--report", "run").returncode == 2

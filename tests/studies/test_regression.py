@@ -4,8 +4,9 @@ from xml.etree import ElementTree
 import pytest
 
 from cosimmer.errors import InputError
+from cosimmer.results.compare.findings import Comparison, Finding
 from cosimmer.studies.regression.output import write_junit, write_suite_page
-from cosimmer.studies.regression.suite import Suite, Verdict, accept, run_cases
+from cosimmer.studies.regression.suite import Suite, Verdict, accept, idle_tolerances, run_cases
 from tests.support.problems import LAG
 
 SYSTEM = """
@@ -78,7 +79,7 @@ def test_a_crash_or_bad_input_ends_one_case_and_stops_an_update(cli, project, tm
     errors = [error.text for error in ElementTree.parse(tmp_path / "out/junit.xml").iter("error")]
     assert "crashed" in errors[0]
     assert "lost.toml does not exist" in errors[1]
-    assert "plain: It is new" in done.stdout
+    assert "new      plain" in done.stdout
 
 
 def test_use_from_pytest(project):
@@ -101,6 +102,16 @@ def test_an_update_leaves_a_reference_from_elsewhere_alone(project):
     (verdict,) = run_cases(Suite(project / "suite.toml"), ["a"], workers=1, update=True, keep_in=None)
     assert (verdict.status, verdict.new_reference) == ("differs", None)
     assert verdict.comparison.findings[0].name == "lag.y"
+
+
+def test_a_misspelt_tolerance_is_pointed_out(project):
+    (project / "suite.toml").write_text('tolerances = { "lag.*" = 0, "maen" = 0 }\n' + SUITE)
+    suite = Suite(project / "suite.toml")
+    comparison = Comparison("", "", (Finding("lag.y", False), Finding("mean", True)))
+    verdicts = [Verdict(name, "passed", "", comparison) for name in suite.cases]
+    (warning,) = idle_tolerances(suite, verdicts)
+    assert "'maen' applies to nothing. Did you mean 'mean'" in warning
+    assert not idle_tolerances(suite, verdicts[:1])
 
 
 def test_no_reference_is_replaced_unless_all_can_be_written(project, monkeypatch):

@@ -44,7 +44,14 @@ def command(
 ) -> None:
     """Check a result against a reference: signals within a tube in value and time, figures by tolerance."""
     from cosimmer.results.compare.comparing import compare
+    from cosimmer.results.folder import check_destination
 
+    if report:
+        if report.is_dir():
+            raise InputError(
+                f"--report {report} is a folder. Name a file, such as {report / 'comparison.html'}."
+            )
+        check_destination(report.parent, ())
     comparison = compare(
         result,
         reference,
@@ -54,7 +61,7 @@ def command(
         tolerances=_tolerances(tolerance or [], time_tolerance or []),
         start=start,
         stop=stop,
-        table={key: _setting(value) for key, value in assignments("--table", table).items()},
+        table=_table_settings(assignments("--table", table)),
     )
     print(f"{'Passed' if comparison else 'Differs'}: {comparison}")
     if report:
@@ -65,22 +72,34 @@ def command(
 
 
 def _tolerances(values: list[str], times: list[str]) -> dict[str, dict[str, Any]]:
-    from cosimmer.system.units import UnitsError, split_quantity
+    from cosimmer.results.compare.criteria import short_form
 
     rules: dict[str, dict[str, Any]] = {}
     for text in values:
         name, _, value = text.rpartition("=")
         try:
-            is_absolute = value.startswith("abs:") or split_quantity(value)[1] not in ("", "%")
-        except UnitsError as error:
+            rule = {"absolute": value.removeprefix("abs:")} if value.startswith("abs:") else short_form(value)
+        except ValueError as error:
             raise InputError(f"--tolerance {text}: {error}") from None
-        rules.setdefault(name or "*", {})["absolute" if is_absolute else "relative"] = value.removeprefix(
-            "abs:"
-        )
+        rules.setdefault(name or "*", {}).update(rule)
     for text in times:
         name, _, value = text.rpartition("=")
         rules.setdefault(name or "*", {})["time"] = value
     return dict(sorted(rules.items(), key=lambda rule: rule[0] != "*"))
+
+
+def _table_settings(given: dict[str, str]) -> dict[str, Any]:
+    """`units.T=degC` is an entry of `units`."""
+    settings: dict[str, Any] = {}
+    for key, text in given.items():
+        setting, _, entry = key.partition(".")
+        if not entry:
+            settings[setting] = _setting(text)
+        elif isinstance(settings.setdefault(setting, {}), dict):
+            settings[setting][entry] = text if setting == "units" else _setting(text)
+        else:
+            raise InputError(f"--table {key}: `{setting}` is already given as a whole.")
+    return settings
 
 
 def _setting(text: str) -> Any:

@@ -22,7 +22,10 @@ def command(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="DIR", help="For junit.xml and report.html; runs/SUITE by default."
+            "--output",
+            "-o",
+            metavar="DIR",
+            help="For junit.xml and report.html; runs/regress-SUITE by default.",
         ),
     ] = None,
 ) -> None:
@@ -30,7 +33,7 @@ def command(
     from cosimmer.results.folder import check_destination
     from cosimmer.studies.pool import available_cores
     from cosimmer.studies.regression.output import tally, write_junit, write_suite_page
-    from cosimmer.studies.regression.suite import Suite, accept, run_cases, select
+    from cosimmer.studies.regression.suite import Suite, accept, idle_tolerances, run_cases, select
 
     loaded = Suite(suite)
     names = select(loaded, case or ())
@@ -45,11 +48,12 @@ def command(
             for verdict in running:
                 verdicts.append(verdict)
                 print(f"{verdict.status:8} {verdict.case}: {verdict.headline}", flush=True)
-                if verdict.status != "passed" and (details := verdict.message.partition("\n")[2]):
+                if details := verdict.details:
                     print(indent(details, " " * 9), flush=True)
     except KeyboardInterrupt:
         complain("Interrupted. No reference was changed.")
         raise typer.Exit(EXIT_INTERRUPTED) from None
+    warn(*idle_tolerances(loaded, verdicts))
     verdicts.sort(key=lambda verdict: names.index(verdict.case))
     write_junit(folder / "junit.xml", suite.stem, verdicts)
     write_suite_page(folder / "report.html", suite.name, verdicts)
@@ -64,8 +68,9 @@ def command(
         raise typer.Exit(EXIT_BAD_INPUT if statuses == {"invalid"} else EXIT_FAILED)
     if update:
         warn(*accept(loaded, verdicts))
-        print(f"References stored: {sum(bool(verdict.new_reference) for verdict in verdicts)}.")
-    if any(verdict.status == "differs" and not verdict.new_reference for verdict in verdicts):
+        if stored := sum(bool(verdict.new_reference) for verdict in verdicts):
+            print(f"Stored {stored} reference{'s' * (stored != 1)} in {loaded._references}.")
+    if any(verdict.status != "passed" and not verdict.new_reference for verdict in verdicts):
         if update:
             complain("A case differs from a `reference` of its own, which --update does not replace.")
         raise typer.Exit(EXIT_DIFFERS)

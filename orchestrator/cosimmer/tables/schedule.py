@@ -37,8 +37,8 @@ def make_schedule(table: Table, options: TableOptions, kinds: Mapping[str, str])
     hidden = (time[2:] == time[:-2]).nonzero()[0] + 1
     if len(hidden) > len(time) / 4:
         warnings += (
-            f"{path}, {table.places.name(hidden[0])}: this and {len(hidden) - 1} more rows lie between two of "
-            "the same time, and have no effect. If the times are rounded, set `interval`.",
+            f"{path}, {table.places.name(hidden[0])}: this and {len(hidden) - 1} more rows lie between two "
+            "of the same time, and have no effect. If the times are rounded, set `interval`.",
         )
     period = _period(table, options)
     if period is not None:

@@ -19,6 +19,7 @@ from cosimmer.results.compare.tube import Signal, largest_deviation
 from cosimmer.results.folder import SUMMARY
 from cosimmer.system.faults import describe_all
 from cosimmer.system.units import UnitsError, conversion
+from cosimmer.tables.headers import split_header
 from cosimmer.tables.options import TableOptions
 from cosimmer.tables.table import find_name
 
@@ -80,23 +81,29 @@ def compare_runs(result: Run, reference: Run, criteria: Criteria) -> Comparison:
     faults += span_faults
     notes = [*result.warnings, *reference.warnings]
 
+    criteria = _with_names_as_in(reference, criteria)
     expected = _expected_signals(result, reference, criteria, notes)
     findings = [
         _signal_finding(name, result, signal, criteria, start, stop)
         for name, signal in expected.items()
         if start <= stop
     ]
-    findings += _unmet_requests(expected, reference, criteria)
     findings += _figure_findings(result, reference, criteria, notes)
     if start <= stop and not any(_is_shared(finding, result, expected) for finding in findings):
         faults.append(
-            f"The two have nothing in common to compare. The result has {_few(list(result.signals))}; the "
-            f"reference has {_few(list(reference.signals))}. Pair them with `names` or --map."
+            "The two have nothing in common to compare. Pair their signals with `names` or --map.\n"
+            f"  The result has {_few(list(result.signals))}.\n"
+            f"  The reference has {_few(list(reference.signals))}."
         )
+        findings = [finding for finding in findings if finding.name in criteria.names]
+    findings += _unmet_requests(expected, result, reference, criteria)
     findings.sort(key=lambda finding: -finding.ratio)
     for finding in [finding for finding in findings if finding.curves][_MOST_CURVES:]:
         findings[findings.index(finding)] = replace(finding, curves=None)
-    notes += _notes(findings, result, reference, criteria)
+    if not faults:
+        notes += _notes(findings, result, reference, criteria)
+    if reference.figures is None and not reference.has_internals:
+        notes += _advice_on_a_table(findings, result, expected)
     changes = _changes(result.setup, reference.setup)
     return Comparison(result.label, reference.label, tuple(findings), tuple(faults), changes, tuple(notes))
 
@@ -120,6 +127,19 @@ def _common_span(result: Run, reference: Run, criteria: Criteria) -> tuple[float
     return first, last, faults
 
 
+def _with_names_as_in(reference: Run, criteria: Criteria) -> Criteria:
+    """A column may be called by its whole header, and in another letter case."""
+
+    def spelled(name: str) -> str:
+        short, unit = split_header(name)
+        column = find_name(short, reference.signals)
+        is_header = column and reference.signals[column].unit == unit
+        return find_name(name, reference.signals) or (column if column and is_header else name)
+
+    names = {ours: spelled(theirs) for ours, theirs in criteria.names.items()}
+    return criteria.model_copy(update={"names": names})
+
+
 def _expected_signals(result: Run, reference: Run, criteria: Criteria, notes: list[str]) -> dict[str, Signal]:
     """The reference's signals that the result must have, by the result's names."""
     plain, mapped = {}, {}
@@ -139,15 +159,17 @@ def _expected_signals(result: Run, reference: Run, criteria: Criteria, notes: li
     return {name: signal for name, signal in expected.items() if criteria.wants_signal(name)}
 
 
-def _unmet_requests(expected: Mapping[str, Signal], reference: Run, criteria: Criteria) -> Iterator[Finding]:
+def _unmet_requests(
+    expected: Mapping[str, Signal], result: Run, reference: Run, criteria: Criteria
+) -> Iterator[Finding]:
     for ours, theirs in criteria.names.items():
         known = [*reference.signals, *(reference.figures or ())]
         if criteria.wants_signal(ours) and not any(matches(theirs, name) for name in known):
-            yield Finding(
-                ours,
-                False,
-                fault=f"is paired with '{theirs}', which the reference lacks.{nearest(theirs, known)}",
+            is_reversed = any(matches(theirs, name) for name in result.signals)
+            hint = (
+                " The result's name comes first." if is_reversed and ours in known else nearest(theirs, known)
             )
+            yield Finding(ours, False, fault=f"is paired with '{theirs}', which the reference lacks.{hint}")
     for pattern in criteria.signals or ():
         if pattern not in criteria.names and not any(matches(pattern, name) for name in expected):
             yield Finding(
@@ -166,7 +188,9 @@ def _signal_finding(
 ) -> Finding:
     result = run.signals.get(name)
     if result is None:
-        return Finding(name, False, reference.unit, fault="is missing from the result.")
+        # Looking for a like name takes too long to do for each of a Modelica model's variables.
+        hint = nearest(name, run.signals) if name in criteria.names else ""
+        return Finding(name, False, reference.unit, fault=f"is missing from the result.{hint}")
     unit = result.unit or reference.unit
     if (result.values.dtype == object) != (reference.values.dtype == object):
         return Finding(name, False, fault="is text in one and numbers in the other.")
@@ -232,10 +256,12 @@ def _notes(findings: list[Finding], result: Run, reference: Run, criteria: Crite
     new += [
         name for name in result.figures or () if reference.figures is not None and not criteria.ignores(name)
     ]
-    if new := [name for name in new if name not in compared]:
+    # Whoever pairs a table's columns by name knows that it holds no more.
+    is_paired_table = reference.figures is None and criteria.names
+    if not is_paired_table and (new := [name for name in new if name not in compared]):
         yield f"Not compared, as the reference lacks them: {_few(new)}."
     for pattern, rule in criteria.tolerances.items():
-        rules = (criteria.rules_for(finding.name, finding.unit) for finding in findings if not finding.fault)
+        rules = (criteria.rules_for(finding.name, finding.unit) for finding in findings)
         if not any(found.get((False, pattern)) == rule for found in rules):
             yield f"The tolerance for '{pattern}' applies to nothing, by name or by unit."
     for finding in findings:
@@ -243,6 +269,22 @@ def _notes(findings: list[Finding], result: Run, reference: Run, criteria: Crite
         if not finding.fault and (finding.allowed < value / 2 or finding.time_allowed < time / 2):
             yield f"The reference of {finding.name} was stored for a wider tolerance. Renew it with --update."
             break
+
+
+def _advice_on_a_table(findings: list[Finding], result: Run, expected: Mapping[str, Signal]) -> Iterator[str]:
+    failed = [finding for finding in findings if not finding.passed and finding.name in expected]
+    if any(finding.name not in result.signals for finding in failed):
+        yield "Every column of the reference counts. Pair it with `names` or --map, or `ignore` it."
+    if any("NaN in the reference" in finding.fault for finding in failed):
+        yield 'The table setting `missing = "interpolate"` bridges empty cells of the reference.'
+    unitless = [
+        f.name for f in failed if not f.fault and f.unit not in ("", "1") and not expected[f.name].unit
+    ]
+    if unitless:
+        yield (
+            f"The reference has no unit for {_few(unitless)}, so it is taken to be the result's. "
+            "The table setting `units` gives another."
+        )
 
 
 def _changes(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> tuple[Change, ...]:

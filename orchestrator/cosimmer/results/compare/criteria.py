@@ -26,6 +26,8 @@ _ABSOLUTE = 1e-12
 _SHARE_OF_RUN = 2e-3
 # Any wider, and the tube of a year's run would swallow what happens within a day.
 _LONGEST_SHIFT = 60.0
+# Whoever gives a temperature the tolerance 0.5 hardly means half its range.
+_LARGEST_BARE = 0.1
 
 
 def matches(pattern: str, name: str) -> bool:
@@ -55,6 +57,17 @@ def _fraction(value: Any) -> Any:
     return magnitude(value, "") if isinstance(value, str) else value
 
 
+def short_form(given: Any) -> dict[str, Any]:
+    """A bare number or a percentage is relative, a quantity absolute."""
+    number, unit = split_quantity(given) if isinstance(given, str) else (given, "")
+    if not unit and isinstance(number, int | float) and _LARGEST_BARE < number < math.inf:
+        raise ValueError(
+            f"{number:g} would be relative. Write '{100 * number:g}%' if that is meant, or else give the unit, "
+            f"as in '{number:g} K'."
+        )
+    return {"relative" if unit in ("", "%") else "absolute": given}
+
+
 class Tolerance(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -65,11 +78,7 @@ class Tolerance(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _short_form(cls, given: Any) -> Any:
-        """A bare number or a percentage is relative, a quantity absolute."""
-        if not isinstance(given, Mapping):
-            is_quantity = isinstance(given, str) and split_quantity(given)[1] not in ("", "%")
-            given = {"absolute" if is_quantity else "relative": given}
-        return given
+        return given if isinstance(given, Mapping) else short_form(given)
 
     @field_validator("absolute")
     @classmethod

@@ -91,7 +91,10 @@ class Comparison:
         if self.faults:
             return self.faults[0].partition("\n")[0]
         if failed:
-            return f"{_counted(failed)} out of tolerance; the worst is {failed[0].name}."
+            verb = "differs" if len(failed) == 1 else "differ"
+            return (
+                f"{_counted(failed)} {verb}, of {len(self.findings)} compared; the worst is {failed[0].name}."
+            )
         worst = self.findings[0]
         if not worst.ratio:
             return f"{_counted(self.findings)} without deviation."

@@ -14,17 +14,23 @@ from markupsafe import Markup
 from cosimmer.results.compare.page import changes_table, findings_table, signal_charts, verdict
 from cosimmer.results.formats import replacing
 from cosimmer.results.report import page
-from cosimmer.studies.regression.suite import Verdict
+from cosimmer.studies.regression.suite import Status, Verdict
 
 # XML has no way to write these, and an FMU's messages may hold them.
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _MOST_CHARTS = 48
+_WORDS: dict[Status, str] = {
+    "passed": "passed",
+    "differs": "differed",
+    "new": "had no reference",
+    "failed": "failed to run",
+    "invalid": "had bad input",
+}
 
 
 def tally(verdicts: Sequence[Verdict]) -> str:
     counts = Counter(verdict.status for verdict in verdicts)
-    words = {"passed": "passed", "differs": "differed", "failed": "failed to run", "invalid": "had bad input"}
-    return ", ".join(f"{counts[status]} {word}" for status, word in words.items() if counts[status])  # type: ignore[index]
+    return ", ".join(f"{counts[status]} {word}" for status, word in _WORDS.items() if counts[status])
 
 
 def write_junit(path: Path, suite: str, verdicts: Sequence[Verdict]) -> None:
@@ -32,7 +38,7 @@ def write_junit(path: Path, suite: str, verdicts: Sequence[Verdict]) -> None:
     totals = {
         "name": _xml_text(suite),
         "tests": str(len(verdicts)),
-        "failures": str(counts["differs"]),
+        "failures": str(counts["differs"] + counts["new"]),
         "errors": str(counts["failed"] + counts["invalid"]),
         "time": f"{sum(case.seconds for case in verdicts):.3f}",
     }
@@ -44,7 +50,7 @@ def write_junit(path: Path, suite: str, verdicts: Sequence[Verdict]) -> None:
         if case.status == "passed":
             detail = SubElement(test, "system-out")
         else:
-            tag = "failure" if case.status == "differs" else "error"
+            tag = "failure" if case.status in ("differs", "new") else "error"
             detail = SubElement(test, tag, message=_xml_text(case.headline), type=case.status)
         detail.text = _xml_text(case.message)
     indent(root)

@@ -22,7 +22,7 @@ from cosimmer.simulation import run
 from cosimmer.studies.regression.cases import file_stem, read_suite
 from cosimmer.system.loading import load, locate, variants
 
-Status = Literal["passed", "differs", "failed", "invalid"]
+Status = Literal["passed", "differs", "new", "failed", "invalid"]
 
 # So that a hanging FMU ends its case and not the CI job.
 _TIMEOUT = 600.0
@@ -33,7 +33,7 @@ _LARGE_REFERENCE = 1_000_000
 class Verdict:
     case: str
     status: Status
-    """`failed` is a simulation that broke off, `invalid` a case with bad input."""
+    """`new` has no reference yet, `failed` is a simulation that broke off, `invalid` a case with bad input."""
     message: str
     comparison: Comparison | None = None
     seconds: float = 0.0
@@ -44,6 +44,13 @@ class Verdict:
     @property
     def headline(self) -> str:
         return self.message.partition("\n")[0]
+
+    @property
+    def details(self) -> str:
+        """Of a case that passed, only the notes: what is unlike its reference has done no harm."""
+        if self.status == "passed" and self.comparison is not None:
+            return "\n".join(self.comparison.notes)
+        return self.message.partition("\n")[2]
 
 
 class _Cancelled(BaseException):
@@ -119,6 +126,19 @@ def accept(suite: Suite, verdicts: Sequence[Verdict]) -> list[str]:
     ]
 
 
+def idle_tolerances(suite: Suite, verdicts: Sequence[Verdict]) -> list[str]:
+    """Warnings of the suite's own tolerances that no case uses, once all have been compared."""
+    comparisons = [verdict.comparison for verdict in verdicts if verdict.comparison is not None]
+    if len(comparisons) < len(suite.cases) or any(comparison.faults for comparison in comparisons):
+        return []
+    names = {finding.name for comparison in comparisons for finding in comparison.findings}
+    return [
+        f"{suite.path.name}: the tolerance for '{pattern}' applies to nothing.{nearest(pattern, names)}"
+        for pattern in suite._cases[suite.cases[0]]._inherited
+        if not any(matches(pattern, name) for name in names)
+    ]
+
+
 def _stored_at(suite: Suite, name: str) -> Path:
     return suite._references / f"{file_stem(name)}.json"
 
@@ -137,7 +157,7 @@ def _judge(
         verdict, result = Verdict(name, "failed", str(error)), error.result
     except (Exception, SystemExit) as error:  # such as from a plant's own code; the other cases go on
         verdict = Verdict(name, "failed", f"Unexpected {type(error).__name__}: {error}")
-    if keep_in and result and verdict.status != "passed" and not verdict.new_reference:
+    if keep_in and result and verdict.status not in ("passed", "new") and not verdict.new_reference:
         folder = keep_in / file_stem(name)
         try:
             result.save(folder)
@@ -159,8 +179,8 @@ def _compared(suite: Suite, name: str, result: Run, update: bool) -> Verdict:
     path = Path(case.reference) if case.reference else _stored_at(suite, name)
     text = reference_text(result, case) if update and not case.reference else None
     if not case.reference and not path.exists():
-        message = "It is new." if update else f"It has no reference yet. Store one with --update ({path})."
-        return Verdict(name, "differs", message, new_reference=text)
+        remedy = "" if update else f" Store one with `cosimmer regress {suite.path} --update`."
+        return Verdict(name, "new", f"It has no reference yet.{remedy}", new_reference=text)
     try:
         comparison = compare_runs(result, open_run(path, case.table), case)
     except InputError as error:
