@@ -13,10 +13,11 @@ from cosimmer_fmus.kit.layout import Entry, layout_of
 _INTRODUCTION = """\
 # Components
 
-Each is its own FMU, used as `fmu = "Name"`. `python -m tools.catalogue` generates this page from their declarations.
+Each is its own FMU, used as `fmu = "Name"`. `python -m tools.catalogue` generates this page from their
+declarations.
 
-An unconnected input holds its default, and a state starts at its default; `parameters` sets either. A derived value follows from
-the parameters. Names with the same part before the dot form a port.
+An unconnected input holds its default, and a state starts at its default; `parameters` sets either.
+A derived value follows from the parameters. Names with the same part before the dot form a port.
 """
 
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
 from fmpy.fmi1 import FMICallException
@@ -13,7 +14,7 @@ from cosimmer.results.summary import evaluate_figures
 from cosimmer.results.window import Window
 from cosimmer.system.wiring import Wiring
 from tools.benchmarks import Row, _peers
-from tools.benchmarks._measuring import whole_process, wired
+from tools.benchmarks._measuring import stepping_seconds, whole_process, wired
 
 # Seconds allowed, the figures that accuracy is judged by, and the span that is compared.
 PLANTS = {
@@ -24,8 +25,9 @@ PLANTS = {
     "solar": (30, ("renewable_fraction", "lcoh_usd_per_kwh"), "14 d"),
 }
 ACCURACY = 1e-3
+_TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5)
 _STEPS = (3600, 1800, 900, 600, 300, 120, 60, 30, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1)
-_GIVE_UP_AT = 25
+_GIVE_UP_AT = 10
 """Times Cosimmer's stepping time."""
 
 
@@ -40,45 +42,76 @@ def rows() -> Iterator[Row]:
         yield Row(f"`{plant}`", "peak MB of the larger process", usage.megabytes, at_most=500)
         own = 1 - sum(part["time_share"] for part in summary["components"].values())
         yield Row(f"`{plant}`", "the master's share of stepping", own, at_most=0.25)
-        yield _against_the_fmpy_loop(plant)
+        yield from _against_the_fmpy_loop(plant)
 
 
-def _against_the_fmpy_loop(plant: str) -> Row:
+class _Trial(NamedTuple):
+    setting: float
+    """The tolerance, or the fixed step."""
+    seconds: float
+    errors: tuple[float, float]
+    """Of the figures; of the figures and signals."""
+
+
+def _against_the_fmpy_loop(plant: str) -> Iterator[Row]:
     _, names, span = PLANTS[plant]
     stop = cosimmer.run(plant, stop=span).summary["time"]["end"]
-    reference = cosimmer.run(plant, stop=stop, tolerance=1e-6).figures
+    wiring, reference = wired(plant, stop=stop), cosimmer.run(plant, stop=stop, tolerance=1e-6)
+    shown = {column.pin: column.name for column in wiring.columns if column.shown}
+    exchanged = {shown[k.source] for k in wiring.links if k.source in shown and k.source.variable.continuous}
 
-    def error(figures: dict[str, float]) -> float:
-        return max(abs(figures.get(name, np.inf) / reference[name] - 1) for name in names)
+    def errors(window: Window | None) -> tuple[float, float]:
+        if window is None:
+            return np.inf, np.inf
+        figures = evaluate_figures(wiring, window)[0]
+        off = max(abs(figures.get(name, np.inf) / reference.figures[name] - 1) for name in names)
+        return off, max(off, *(_mean_deviation(window, reference.window, name) for name in exchanged))
 
-    for tolerance in (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5):
-        result = cosimmer.run(plant, stop=stop, tolerance=tolerance)
-        if error(result.figures) <= ACCURACY:
+    ours, theirs = [], []
+    for tolerance in _TOLERANCES:
+        window = cosimmer.run(plant, stop=stop, tolerance=tolerance).window
+        ours.append(
+            _Trial(tolerance, stepping_seconds(plant, 2, stop=stop, tolerance=tolerance), errors(window))
+        )
+        if ours[-1].errors[1] <= ACCURACY:
             break
-    ours = result.summary["time"]["stepping_seconds"]
-    wiring = wired(plant, stop=stop)
     for step in _STEPS:
         try:
             timed = _peers.fmpy_loop(wiring, step, round(stop / step))
         except FMICallException:
             continue
-        theirs = error(_figures(wiring, timed, step, result.summary["time"]["window"]))
-        if theirs <= ACCURACY or timed.seconds > _GIVE_UP_AT * ours:
+        theirs.append(_Trial(step, timed.seconds, errors(_window(wiring, timed, step, reference.window))))
+        if theirs[-1].errors[1] <= ACCURACY or timed.seconds > _GIVE_UP_AT * ours[-1].seconds:
             break
-    detail = (
-        f"tolerance {tolerance:g}, error {error(result.figures):.1e}; loop at {step:g} s, error {theirs:.1e}"
-    )
-    measure = "times as fast as the fmpy loop" + ("" if theirs <= ACCURACY else ", at least")
-    return Row(f"`{plant}`", measure, timed.seconds / ours, at_least=5, detail=detail)
+
+    for index, judged in enumerate(("figures", "figures and signals")):
+        our, their = (
+            next((t for t in trials if t.errors[index] <= ACCURACY), trials[-1]) for trials in (ours, theirs)
+        )
+        detail = (
+            f"tolerance {our.setting:g}, error {our.errors[index]:.1e}; "
+            f"loop at {their.setting:g} s, error {their.errors[index]:.1e}"
+        )
+        measure = (
+            f"{'' if their.errors[index] <= ACCURACY else 'at least so many '}times as fast as the fmpy loop"
+        )
+        yield Row(
+            f"`{plant}`, {judged} to 0.1 %", measure, their.seconds / our.seconds, at_least=5, detail=detail
+        )
 
 
-def _figures(wiring: Wiring, timed: _peers.Timed, step: float, span: list[float]) -> dict[str, float]:
+def _mean_deviation(window: Window, reference: Window, name: str) -> float:
+    """Over time, as a fraction of the signal's peak."""
+    middles, weights = (reference.time[1:] + reference.time[:-1]) / 2, np.diff(reference.time)
+    values, exact = (np.interp(middles, each.time, each.signal(name)) for each in (window, reference))
+    return np.average(np.abs(values - exact), weights=weights) / (np.abs(exact).max() or 1.0)
+
+
+def _window(wiring: Wiring, timed: _peers.Timed, step: float, like: Window) -> Window | None:
     time = np.arange(len(next(iter(timed.signals.values())))) * step
-    inside = (time >= span[0] - step / 2) & (time <= span[1] + step / 2)
+    inside = (time >= like.start - step / 2) & (time <= like.stop + step / 2)
     if inside.sum() < 2:
-        return {}
+        return None
     signals = {name: values[inside] for name, values in timed.signals.items()}
     figures = {figure.name: figure for figure in wiring.figures}
-    return evaluate_figures(
-        wiring, Window(time[inside], signals.get, wiring.parameters, wiring.economics, figures)
-    )[0]
+    return Window(time[inside], signals.get, wiring.parameters, wiring.economics, figures)

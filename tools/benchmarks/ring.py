@@ -39,12 +39,15 @@ def _c_fmus() -> Iterator[Row]:
             raise RuntimeError(f"{name} gave another result")
         yield _compared("Ring of 10 C FMUs, recorded", recorded, per_step(peer, few), name, target)
 
-    work = "Ring of 10 C FMUs, unrecorded"
-    unrecorded = stepping_seconds(source, output_interval=many * STEP) / many
-    yield _compared(work, unrecorded, per_step(_peers.container, many, record=False), "the container", 1)
-    limit = per_step(_peers.c_loop, many)
-    detail = f"the C loop takes {limit * 1e6 / COUNT:.2g} µs per FMU-step"
-    yield Row(work, "time over the C loop's", unrecorded / limit, at_most=3, detail=detail)
+    container, limit = per_step(_peers.container, many, record=False), per_step(_peers.c_loop, many)
+    for work, method in (
+        ("Ring of 10 C FMUs, unrecorded", {}),
+        ("The same, with the container's first-order Jacobi", {"method": "jacobi", "order": 1}),
+    ):
+        unrecorded = stepping_seconds(source, output_interval=many * STEP, **method) / many
+        yield _compared(work, unrecorded, container, "the container", 1)
+        detail = f"the C loop takes {limit * 1e6 / COUNT:.2g} µs per FMU-step"
+        yield Row(work, "time over the C loop's", unrecorded / limit, at_most=3, detail=detail)
 
 
 def _library_components() -> Iterator[Row]:
