@@ -18,7 +18,7 @@ from cosimmer.plants import Curve, Plot
 from cosimmer.results.report.diagram import diagram
 from cosimmer.results.report.digest import read_digest
 from cosimmer.results.report.overlay import write_overlay
-from cosimmer.results.report.plots import plant_plots
+from cosimmer.results.report.plots import plant_plots, step_plot
 from cosimmer.results.report.run_page import write_run_page
 from cosimmer.results.report.thinning import thin
 from cosimmer.results.window import Window
@@ -122,9 +122,9 @@ def test_the_picker_finds_and_draws_a_signal(runs, show):
 def test_a_changed_plant_says_what_was_changed(runs, show):
     changes = section(show(runs / "smaller" / "report.html"), "Changes from casting")
     assert [row.split("\t") for row in changes.locator("tbody tr").all_inner_texts()] == [
-        ["store.heat_capacity", "70 MJ/K", "50000000 J/K"],
-        ["run.stop", "–", "7200"],
-        ["run.tolerance", "–", "0.001"],
+        ["store.heat_capacity", "70 MJ/K", "50,000,000 J/K"],
+        ["run.stop", "default", "7200"],
+        ["run.tolerance", "default", "0.001"],
     ]
 
 
@@ -139,7 +139,7 @@ def test_an_overlay_shows_both_runs_and_what_differs(runs, cli, tmp_path, show):
     assert cli("report", runs / "design", runs / "smaller").returncode == 0
     page = show(tmp_path / "overlay.html")
     [row] = section(page, "What differs").locator("tbody tr").all_inner_texts()
-    assert row.split("\t") == ["store.heat_capacity", "70000000", "50000000", "J/K"]
+    assert row.split("\t") == ["store.heat_capacity", "70,000,000", "50,000,000", "J/K"]
     power = plot(page, "Electric power")
     for name in ("design", "smaller"):
         swing = json.loads((runs / name / "summary.json").read_text("utf-8"))["figures"]["power_swing_kw"]
@@ -163,6 +163,7 @@ def test_a_failed_run_shows_the_cause_and_the_way_there(tmp_path, show):
     time, values = plot(page, "sine.y")["sine.y"]
     assert 2 <= time[-1] < 3
     assert values == pytest.approx(np.sin(time), abs=1e-6)
+    assert "not every step" not in section(page, "Signals").inner_text()
 
 
 def test_markup_in_names_stays_text(tmp_path, show):
@@ -196,6 +197,7 @@ def test_a_year_stays_under_ten_megabytes_and_keeps_its_peaks(tmp_path):
     write_overlay({"a": digest, "b": digest}, tmp_path / "both.html")
     assert (tmp_path / "run" / "report.html").stat().st_size < 10e6
     assert (tmp_path / "both.html").stat().st_size < 10e6
+    assert "not every step" in (tmp_path / "run" / "report.html").read_text("utf-8")
     signals = {signal.name: signal for signal in digest.signals}
     for name, column in table.items():
         kept = signals[f"log.{name}"]
@@ -224,6 +226,18 @@ def test_a_diagram_has_every_arrow_and_no_box_on_another(links):
         assert all(abs(x - a) >= (width + w) / 2 or abs(y - b) >= height for a, b, w in boxes)
         boxes.append((x, y, width))
     assert len(boxes) == len(models)
+
+
+def test_a_long_chain_runs_down_the_page():
+    models = {f"part{index}": "CounterflowExchanger" for index in range(12)}
+    picture = etree.fromstring(diagram(models, {f"part{i + 1}.u": f"part{i}.y" for i in range(11)}))
+    _, _, width, height = map(float, picture[0].get("viewBox").split())
+    assert width < 200 < height
+
+
+def test_a_step_plot_says_when_rejections_are_left_out():
+    [chart] = step_plot(np.arange(5.0), {"rejected": 3, "rejections": [[0, 2], [1, 2]]})
+    assert chart["traces"][1]["name"] == "Rejected (2 of 3 shown)"
 
 
 def test_a_faulty_plot_costs_only_itself():
@@ -258,6 +272,15 @@ def test_the_first_version_still_opens(runs, tmp_path):
     assert sine.values == pytest.approx(np.sin(sine.time), abs=1e-6)
     write_overlay({"old": old, "new": read_digest(runs / "slow")}, tmp_path / "both.html")
     assert "<td>lag.tau</td><td>1</td><td>3</td>" in (tmp_path / "both.html").read_text("utf-8")
+
+
+def test_the_first_version_s_result_file_still_opens(tmp_path):
+    shutil.copytree(SAMPLE, tmp_path / "run", ignore=shutil.ignore_patterns("report.html"))
+    for read, reported in zip(
+        read_digest(tmp_path / "run").signals, read_digest(SAMPLE).signals, strict=True
+    ):
+        assert read.name == reported.name
+        assert read.values == pytest.approx(reported.values, abs=1e-6)
 
 
 @pytest.mark.parametrize(

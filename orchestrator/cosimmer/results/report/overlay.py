@@ -14,7 +14,16 @@ from cosimmer.results.report.digest import Digest
 from cosimmer.results.report.page import grid, notice, paragraph, section, table
 from cosimmer.results.report.picker import picker, within_budget
 from cosimmer.results.report.plots import Chart, general_plots
-from cosimmer.results.report.run_page import described, exact, failure, outcome, step_facts, title
+from cosimmer.results.report.run_page import (
+    described,
+    error_percent,
+    exact,
+    failure,
+    outcome,
+    step_facts,
+    thinning_note,
+    title,
+)
 from cosimmer.results.report.thinning import thin
 
 _MOST_DIFFERENCES = 200
@@ -30,6 +39,7 @@ def write_overlay(runs: Mapping[str, Digest], path: Path) -> None:
     plots = [first.plots, second.plots]
     if not {plot["title"] for plot in first.plots} & {plot["title"] for plot in second.plots}:
         plots = _general_plots(first, second, set(sources))
+    thinned = map(thinning_note, summaries.values(), signals.values())
     sections = [
         section(
             "Warnings", *(notice(f"{k}: {text}") for k, s in summaries.items() for text in s["warnings"])
@@ -41,12 +51,16 @@ def write_overlay(runs: Mapping[str, Digest], path: Path) -> None:
             grid(*(chart(**plot) for plot in _overlaid(plots, labels))),
             *(notice(f"{label}: {note}", "plain") for label, run in runs.items() for note in run.notes),
         ),
-        section("Signals", picker(signals, sources)),
+        section("Signals", picker(signals, sources), next(filter(None, thinned), "")),
         section("System", *_diagrams(summaries)),
         section("Steps and balances", _numerics(summaries)),
     ]
-    lead = page.join(
-        paragraph(Markup("<b>{}</b> ({} lines) {}").format(label, style, outcome(summary))) + failure(summary)
+    descriptions = dict.fromkeys(summary["system"].get("description") for summary in summaries.values())
+    shared = len(descriptions) == 1
+    lead = paragraph(next(iter(descriptions)) if shared else "") + page.join(
+        paragraph(Markup("<b>{}</b> ({} lines) {}").format(label, style, outcome(summary)))
+        + paragraph("" if shared else summary["system"].get("description"))
+        + failure(summary)
         for (label, summary), style in zip(summaries.items(), ("full", "dotted"), strict=True)
     )
     page.write_page(path, f"{title(first.summary)}: {labels[0]} and {labels[1]}", sections, lead=lead)
@@ -63,9 +77,11 @@ def _figures(first: Digest, second: Digest, labels: Sequence[str]) -> Markup:
         )
         change = None if a is None or b is None else b - a
         # A percentage of a temperature in °C would mean nothing.
-        percent = round(100 * change / abs(a), 2) if change is not None and a and "°" not in unit else None
-        rows.append((described(name, (details[1] | details[0])[name]["doc"]), a, b, change, unit, percent))
-    return table(("", *labels, "Change", "Unit", "Change (%)"), rows)
+        is_relative = change is not None and a and "°" not in unit
+        percent = page.Number(f"{change / abs(a):+z.2%}".replace("%", " %")) if is_relative else None
+        signed = page.Number(f"+{page.number(change)}") if change and change > 0 else change
+        rows.append((described(name, (details[1] | details[0])[name]["doc"]), a, b, signed, unit, percent))
+    return table(("", *labels, "Change", "Unit", "Relative change"), rows)
 
 
 def _inputs(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -170,7 +186,7 @@ def _numerics(summaries: Mapping[str, Mapping[str, Any]]) -> Markup:
     facts = [
         step_facts(summary)
         | {
-            f"{quantity.capitalize()} lost or made by the coupling": f"{100 * error:.2g} %"
+            f"{quantity.capitalize()} lost or made by the coupling": error_percent(error)
             for quantity in ("energy", "mass")
             if (error := summary[quantity]["coupling_error"]) is not None
         }

@@ -2,7 +2,7 @@
 
 // Told apart with any kind of colour vision (after Okabe and Ito).
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31"];
-const AXIS = { gridcolor: "#e8ecf0", zerolinecolor: "#c5ced6", automargin: true, exponentformat: "power", minexponent: 5, title: { standoff: 8 } };
+const AXIS = { gridcolor: "#e8ecf0", zerolinecolor: "#c5ced6", automargin: true, exponentformat: "SI", minexponent: 5, ticklabelstandoff: 4, title: { standoff: 8 } };
 const TEMPLATE = {
   data: { scatter: [{ line: { width: 1.6 } }], heatmap: [{ colorscale: "Viridis", colorbar: { thickness: 12, outlinewidth: 0 } }] },
   layout: {
@@ -12,7 +12,7 @@ const TEMPLATE = {
     legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom" },
     hoverlabel: { namelength: -1 },
     xaxis: AXIS,
-    yaxis: AXIS,
+    yaxis: { ...AXIS, nticks: 8 },
   },
 };
 const CONFIG = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]] };

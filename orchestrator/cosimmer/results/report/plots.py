@@ -82,8 +82,8 @@ def _trace(curve: Curve, x: Any, points: int) -> Trace:
         }
     if curve.style == "bar":
         trace.pop("mode", None)
-        labels = {"text": list(map(number, trace["y"]))} if len(x) <= _MOST_LABELLED_BARS else {}
-        return trace | {"type": "bar", **labels}
+        labels = {"text": list(map(number, trace["y"])), "textposition": "outside", "cliponaxis": False}
+        return trace | {"type": "bar", **(labels if len(x) <= _MOST_LABELLED_BARS else {})}
     return trace | ({"mode": "markers", "marker": {"size": 5}} if curve.style == "points" else {})
 
 
@@ -140,9 +140,11 @@ def step_plot(time: Array, steps: Mapping[str, Any]) -> list[Chart]:
     traces = [line("Accepted", time[:-1][sizes > 0], accepted, 3000, line={"width": 0.8})]
     if rejections := steps.get("rejections"):
         when, size = np.transpose(rejections)
-        label = "Rejected" if 2 * len(when) > steps["rejected"] else f"Rejected (the first {len(when):,})"
+        total = steps["rejected"]
+        label = "Rejected" if len(when) == total else f"Rejected ({len(when):,} of {total:,} shown)"
         traces.append(line(label, when, size, 2000, mode="markers", marker={"size": 3}))
     low, high = math.log10(accepted.min()), math.log10(accepted.max())
     axis = {"type": "log", "dtick": math.ceil((high - low + 2) / 8), "range": [low - 1, high + 1]}
+    axis["tickformat"] = "~g"
     layout = {"yaxis": axis, "showlegend": True}
     return [{"title": "Step sizes", "traces": traces, "y_label": "s", "over_time": True, "layout": layout}]

@@ -1,7 +1,7 @@
 """The report of one run."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from cosimmer.results.report.charts import chart, embed
 from cosimmer.results.report.diagram import diagram
 from cosimmer.results.report.digest import Digest
 from cosimmer.results.report.page import folded, grid, literal, notice, number, paragraph, section, table
-from cosimmer.results.report.picker import picker
+from cosimmer.results.report.picker import Signal, picker
 from cosimmer.results.report.plots import general_plots
 
 Summary = Mapping[str, Any]
@@ -43,7 +43,7 @@ def write_run_page(run: Digest, path: Path) -> None:
         section("Figures", *_figures(summary)),
         section("Plots", grid(*plots), *(notice(note, "plain") for note in run.notes)),
         section("System", *_system(run)),
-        section("Signals", picker({"": run.signals}, sources)),
+        section("Signals", picker({"": run.signals}, sources), thinning_note(run.summary, run.signals)),
         section("Energy balance", *_balance(summary, "energy")),
         section("Mass balance", *_balance(summary, "mass")),
         section("Steps and time", *_steps(run)),
@@ -87,7 +87,7 @@ def _departures(run: Digest) -> page.Section:
     def stated(name: str, value: Any) -> object:
         """Options give numbers as text, and a bare number is in the variable's own unit."""
         if value is None:
-            return "–"
+            return "default" if "." in name and not name.startswith("source of ") else "none"
         try:
             bare = value if isinstance(value, bool) else float(value)
         except ValueError:
@@ -98,7 +98,14 @@ def _departures(run: Digest) -> page.Section:
     origin, changes = run.departures.get("origin"), run.departures.get("rows", [])
     rows = [(name, stated(name, there), stated(name, here)) for name, there, here in changes]
     show = _listing if len(rows) > _MOST_OPEN_ROWS else lambda _, header, rows: table(header, rows)
-    return section(f"Changes from {origin}", show("Changes", ("Name", "There", "In this run"), rows))
+    return section(f"Changes from {origin}", show("Changes", ("Name", f"In {origin}", "In this run"), rows))
+
+
+def thinning_note(summary: Summary, signals: Sequence[Signal]) -> Markup:
+    steps = summary["steps"].get("accepted", 0)
+    if not any(signal.varies and len(signal.time) <= steps for signal in signals):
+        return Markup()
+    return paragraph("These lines show the peaks, but not every step. For detail, see the result file.")
 
 
 def _log(run: Digest) -> Markup:
@@ -125,7 +132,11 @@ def _listing(name: str, header: tuple[str, ...], rows: list[Any]) -> Markup:
 def exact(value: Any) -> Any:
     """A value that was given, and so must not be rounded."""
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return f"{value:.12g}" if is_number else value
+    return format(value, ",.12g" if abs(value) >= 1e4 else ".12g") if is_number else value
+
+
+def error_percent(fraction: float) -> str:
+    return f"{100 * fraction:.2g} %" if fraction >= 1e-6 else "under 0.0001 %"
 
 
 def _system(run: Digest) -> Iterator[Markup]:
@@ -160,7 +171,7 @@ def _balance(summary: Summary, quantity: str) -> Iterator[Markup]:
     if balance["coupling_error"] is None:
         yield paragraph("No connection has books at both ends, so the coupling's own error is not known.")
     else:
-        share = Markup("<b>{} %</b>").format(f"{100 * balance['coupling_error']:.2g}")
+        share = Markup("<b>{}</b>").format(error_percent(balance["coupling_error"]))
         through = f"{number(balance['throughput'] / size)} {unit}"
         yield paragraph(Markup("The coupling lost or made {} of a throughput of {}.").format(share, through))
     header = ("Component", *(f"{word} ({unit})" for word in ("In", "Out", "Lost", "Stored")))
