@@ -3,7 +3,7 @@ import pytest
 
 from cosimmer import InputError
 from cosimmer.studies.optimizing import optimize
-from tests.support.study_systems import bench
+from tests.support.study_systems import BENCH, bench, write_bench
 
 pytestmark = pytest.mark.usefixtures("warm_workers")
 PLANE = {"x.a": "-5..5", "x.b": "-5..5"}
@@ -31,6 +31,13 @@ def test_whole_numbers_choices_and_cases_that_fail():
     best = study.findings.iloc[0]
     assert (best["x.a"], best["x.n"], best["x.trouble"]) == pytest.approx((3, 1, 0), abs=0.01)
     assert study.summary["failed"] and study.summary["status"] == "ok"
+
+
+def test_a_local_search_goes_on_from_a_start_that_fails(tmp_path):
+    system = write_bench(tmp_path, BENCH.but(before_step='if (a < 2.6) FAIL("too little");'))
+    study = optimize(system, vary={"x.a": "0..5"}, minimize="bowl", method="local")
+    assert study.cases["status"][1] == "failed"
+    assert study.findings["x.a"][0] == pytest.approx(3, abs=0.01)
 
 
 def test_a_search_for_each_level(tmp_path):

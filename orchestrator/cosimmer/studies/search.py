@@ -52,7 +52,7 @@ class Search:
         From the usual number of runs up, more runs only lengthen the path, so that a study can go on.
         """
         if method == "local":
-            yield self._new([self._start() or self._case([f.quantiles([0.5])[0] for f in self._factors])])
+            yield from self._foothold(runs)
             yield from self._locally(runs)
             return
         explore = self._explorer(batch, seed)
@@ -88,6 +88,18 @@ class Search:
             ):
                 return None
         return self._case(values)
+
+    def _foothold(self, runs: int) -> Iterator[list[Case]]:
+        """The start, and while the cases fail, others spread over the range."""
+        from scipy.stats import qmc
+
+        spread = qmc.Halton(len(self._factors), scramble=False).fast_forward(1)
+        case = self._start() or self._case([f.quantiles([0.5])[0] for f in self._factors])
+        for _ in range(runs):
+            yield self._new([case])
+            if self._goal.can_judge(self._figures_of(case)):
+                return
+            case = self._case([*cases_at(self._factors, spread.random(1))[0].values()])
 
     def _explorer(self, batch: int, seed: int) -> Callable[[int], Iterator[list[Case]]]:
         """A function that searches the whole range until there are so many cases."""
