@@ -66,7 +66,9 @@ def test_reversals_conserve_energy_and_make_no_new_extremes(spells, initial_char
         advance(bed, duration)
         for temperatures in (bed.T_liquid, bed.T_solid):
             assert coldest - 1e-9 <= temperatures.min() <= temperatures.max() <= bed.T_hot + 1e-9
-    assert books.stored - before == pytest.approx(books.received - books.lost, abs=1e-11 * before)
+    assert books.stored - before == pytest.approx(
+        books.received - books.delivered - books.lost, abs=1e-11 * before
+    )
 
 
 def test_the_reported_outlets_carry_the_heat_that_the_bed_gains():

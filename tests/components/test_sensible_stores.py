@@ -42,7 +42,7 @@ def test_a_tank_takes_its_capacity_and_gives_it_back(kind):
     filling = 1.00001e10 / (store.cp * 80 * 20)
     for store.supply.m_flow, held in ((20.0, 1), (-20.0, 0)):
         advance(store, filling)
-        assert store.energy.received == pytest.approx(held * 1e10, abs=1)
+        assert (store.energy.received, store.energy.delivered) == pytest.approx((1e10, (1 - held) * 1e10))
         assert (store.status.full, store.status.empty) == (held, not held)
 
 
@@ -59,7 +59,9 @@ def test_tanks_conserve_energy(kind, spells, loss_coefficient):
     before, books = store.energy.stored, store.energy
     for store.supply.m_flow, store.supply.T_hot, duration in spells:
         advance(store, duration)
-    assert books.stored - before == pytest.approx(books.received - books.lost, abs=1e-11 * before)
+    assert books.stored - before == pytest.approx(
+        books.received - books.delivered - books.lost, abs=1e-11 * before
+    )
 
 
 @pytest.mark.parametrize("kind", [*TANKS, PackedBed])

@@ -75,16 +75,19 @@ def compare(
                 row["lcoe_change_percent"] = 100 * (row["lcoe_eur_per_kwh"] / baseline - 1)
 
     _print(figures)
-    warn(*_attributed(warnings))
-    complain(*_attributed(failures))
+    warn(*_attributed(warnings, len(systems)))
+    complain(*_attributed(failures, len(systems)))
     if output:
         _write_csv(output, figures)
     if failures:
         raise typer.Exit(EXIT_FAILED)
 
 
-def _attributed(messages: Mapping[str, list[str]]) -> list[str]:
-    return [f"{message} (With storage: {'; '.join(cases)}.)" for message, cases in messages.items()]
+def _attributed(messages: Mapping[str, list[str]], total: int) -> list[str]:
+    return [
+        message if len(cases) == total else f"{message} (With storage: {'; '.join(cases)}.)"
+        for message, cases in messages.items()
+    ]
 
 
 def _print(figures: Figures) -> None:

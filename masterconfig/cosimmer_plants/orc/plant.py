@@ -66,19 +66,21 @@ def normalised_storage_cost(window: Window) -> float | None:
 
 
 def storage_part(part: str) -> Figure:
-    return Figure(f"storage_{part}_eur", "€", f"Of it: {part}", lambda w: storage_costs(w)[part])
+    return Figure(f"storage_{part}_eur", "€", f"Storage cost: {part}", lambda w: storage_costs(w)[part])
 
 
 def destruction(part: str) -> Figure:
     signal = f"cycle.exergy_destroyed.{part}"
-    return Figure(f"exergy_destroyed_{part}_kw", "kW", f"Mean, in the {part}", lambda w: w.mean(signal) / 1e3)
+    return Figure(
+        f"exergy_destroyed_{part}_kw", "kW", f"Exergy destroyed in the {part}", lambda w: w.mean(signal) / 1e3
+    )
 
 
 FIGURES = [
     Figure(
         "capacity_factor_percent",
         "%",
-        "Mean net power over design power",
+        "Capacity factor",
         lambda w: 1e5 * mean_power_kw(w) / w.final("cycle.design_power"),
     ),
     Figure(
@@ -98,39 +100,51 @@ FIGURES = [
     Figure(
         "payback_years",
         "years",
-        "Undiscounted, after maintenance",
+        "Simple payback",
         lambda w: finance.payback_years(w.figure("investment_eur"), yearly_profit(w)),
     ),
     Figure("ncotes_eur_per_mwh", "€/MWh", "Storage cost over a year's electricity", normalised_storage_cost),
     Figure("energy_kwh", "kWh", "Electricity, less the storage pump's", energy),
-    Figure("design_power_kw", "kW", "Of the cycle", lambda w: w.final("cycle.design_power") / 1e3),
-    Figure("cycle_efficiency_percent", "%", "Electricity over the cycle's heat", percent_of("cycle.heat")),
+    Figure(
+        "design_power_kw", "kW", "Design power of the cycle", lambda w: w.final("cycle.design_power") / 1e3
+    ),
+    Figure("cycle_efficiency_percent", "%", "Efficiency of the cycle", percent_of("cycle.heat")),
     Figure(
         "plant_efficiency_percent",
         "%",
         "Electricity over the source's heat",
         percent_of("source.supply.heat"),
     ),
+    Figure("heat_dumped_kwh", "kWh", "Heat dumped", lambda w: w.integral("dispatcher.dumped") / KWH),
     Figure(
-        "heat_dumped_kwh", "kWh", "Of the source, unused", lambda w: w.integral("dispatcher.dumped") / KWH
+        "pumping_kwh",
+        "kWh",
+        "Electricity for the storage pump",
+        of_store(lambda w: w.integral("pump.power") / KWH),
     ),
-    Figure("pumping_kwh", "kWh", "For the store", of_store(lambda w: w.integral("pump.power") / KWH)),
-    Figure("storage_capacity_kwh", "kWh", "Of heat", of_store(lambda w: w.parameter("store.capacity") / KWH)),
+    Figure(
+        "storage_capacity_kwh",
+        "kWh",
+        "Capacity of the store",
+        of_store(lambda w: w.parameter("store.capacity") / KWH),
+    ),
     Figure(
         "storage_used_percent",
         "%",
-        "Highest charge less lowest",
+        "Share of the store that is used",
         of_store(lambda w: 100 * w.swing("store.status.charge")),
     ),
-    Figure("storage_volume_m3", "m³", "Of one tank", of_store(lambda w: w.final("store.volume"))),
-    Figure("investment_eur", "€", "Cycle and storage", investment),
-    Figure("cycle_cost_eur", "€", "Installed", lambda w: sum(cycle_breakdown(w).values())),
-    Figure("storage_cost_eur", "€", "With its exchangers", lambda w: sum(storage_costs(w).values())),
+    Figure("storage_volume_m3", "m³", "Volume of one tank", of_store(lambda w: w.final("store.volume"))),
+    Figure("investment_eur", "€", "Investment in cycle and storage", investment),
+    Figure("cycle_cost_eur", "€", "Installed cost of the cycle", lambda w: sum(cycle_breakdown(w).values())),
+    Figure(
+        "storage_cost_eur", "€", "Storage cost, with its exchangers", lambda w: sum(storage_costs(w).values())
+    ),
     *map(storage_part, STORAGE_PARTS),
     Figure(
         "storage_cost_eur_per_kwh",
         "€/kWh",
-        "Over the capacity",
+        "Storage cost over capacity",
         lambda w: w.figure("storage_cost_eur") / w.figure("storage_capacity_kwh"),
     ),
     *map(destruction, CYCLE_PARTS),
@@ -149,19 +163,27 @@ def store_temperatures(window: Window) -> list[Curve]:
 
 
 def state_points(window: Window) -> list[Curve]:
-    points = ("pump_in", "pump_out", "evaporator_in", "turbine_in", "turbine_out", "condenser_in")
     pressure = window.signal("cycle.p_high")
     moments = {"Highest load": int(pressure.argmax())}
     if np.ptp(pressure) > 0.01 * pressure.max():
         moments["Lowest load"] = int(pressure.argmin())
 
-    def values(quantity: str, row: int) -> list[float]:
-        return [window.signal(f"cycle.{point}.{quantity}")[row] for point in points]
+    def isobar(row: int, *points: str) -> list[tuple[float, float]]:
+        return sorted(
+            (
+                window.signal(f"cycle.{point}.s")[row] / 1e3,
+                window.signal(f"cycle.{point}.T")[row] - ZERO_CELSIUS,
+            )
+            for point in points
+        )
 
-    return [
-        Curve(label, np.subtract(values("T", row), ZERO_CELSIUS), np.divide(values("s", row), 1e3), "points")
-        for label, row in moments.items()
-    ]
+    def outline(label: str, row: int) -> Curve:
+        high = isobar(row, "pump_out", "evaporator_in", "boiling_start", "boiling_end", "turbine_in")
+        low = isobar(row, "pump_in", "condensing_start", "condenser_in", "turbine_out")
+        entropies, temperatures = zip(low[0], *high, *reversed(low), strict=True)
+        return Curve(label, temperatures, entropies)
+
+    return [outline(label, row) for label, row in moments.items()]
 
 
 def bars(label: str, values: dict[str, float]) -> Curve:
@@ -172,7 +194,10 @@ def cost_breakdown(window: Window) -> list[Curve]:
     groups = {"Cycle": cycle_breakdown(window)}
     if has_store(window):
         groups["Storage"] = storage_costs(window)
-    return [bars(name, {part: cost / 1e3 for part, cost in costs.items()}) for name, costs in groups.items()]
+    return [
+        bars(name, {part: cost / 1e3 for part, cost in costs.items() if cost})
+        for name, costs in groups.items()
+    ]
 
 
 def exergy_destroyed(window: Window) -> list[Curve]:
@@ -184,7 +209,7 @@ PLOTS = [
     Plot("Electric power", "kW", lambda w: [Curve("Cycle", w.signal("cycle.power") / 1e3)]),
     Plot("Charge of the store", "%", lambda w: [Curve("Charge", 100 * w.signal("store.status.charge"))]),
     Plot("Ends of the store", "°C", store_temperatures),
-    Plot("State points", "°C", state_points, "Entropy, kJ/(kg K)"),
+    Plot("The cycle", "°C", state_points, "Entropy, kJ/(kg K)"),
     Plot("Exergy destroyed", "kW", exergy_destroyed),
     Plot("Investment", "k€", cost_breakdown),
 ]

@@ -57,7 +57,7 @@ def _repeating_temperatures(values: Mapping[str, Any], draw: DrawSchedule) -> tu
     for first, last in pairwise(times):
         gain = charging if first < draw.pulse_duration else 0.0
         forcing = gain * values["source.temperature"] + store.leak * values["store.ambient_temperature"]
-        forcing -= draw.heat_at((first + last) / 2)
+        forcing += values.get("store.heat_in", 0.0) - draw.heat_at((first + last) / 2)
         span = (last - first) / store.heat_capacity
         decay = (gain + store.leak) * span
         kept.append(kept[-1] * np.exp(-decay))

@@ -39,11 +39,9 @@ def of_store(compute: Callable[[Window], float]) -> Callable[[Window], float | N
 
 FIGURES = [
     Figure("energy_kwh", "kWh", "Electricity in a period", lambda w: w.integral("cycle.power") / KWH),
-    Figure("power_swing_kw", "kW", "Highest power less lowest", lambda w: w.swing("cycle.power") / 1e3),
-    Figure("heat_available_kwh", "kWh", "In a pulse, down to ambient", available_heat),
-    Figure(
-        "heat_used_kwh", "kWh", "Taken by the cycle in a period", lambda w: w.integral("cycle.heat") / KWH
-    ),
+    Figure("power_swing_kw", "kW", "Power swing, peak to peak", lambda w: w.swing("cycle.power") / 1e3),
+    Figure("heat_available_kwh", "kWh", "Heat in a pulse, down to ambient", available_heat),
+    Figure("heat_used_kwh", "kWh", "Heat to the cycle in a period", lambda w: w.integral("cycle.heat") / KWH),
     Figure(
         "efficiency_percent",
         "%",
@@ -51,30 +49,34 @@ FIGURES = [
         lambda w: ratio(100 * w.figure("energy_kwh"), w.figure("heat_used_kwh")),
     ),
     Figure(
-        "exergy_kwh", "kWh", "Of the heat drawn", lambda w: float(np.trapezoid(exergy_flow(w), w.time)) / KWH
+        "exergy_kwh",
+        "kWh",
+        "Exergy of the heat drawn",
+        lambda w: float(np.trapezoid(exergy_flow(w), w.time)) / KWH,
     ),
-    Figure(
-        "exergy_swing_kw", "kW", "Highest exergy flow less lowest", lambda w: np.ptp(exergy_flow(w)) / 1e3
-    ),
+    Figure("exergy_swing_kw", "kW", "Exergy swing, peak to peak", lambda w: np.ptp(exergy_flow(w)) / 1e3),
     Figure(
         "product_criterion_kwh",
         "kWh",
-        "Exergy times its share of the heat; peaks near the best draw",
+        "Product criterion: exergy² over heat",
         lambda w: ratio(w.figure("exergy_kwh") ** 2, w.figure("heat_used_kwh")),
     ),
     Figure(
         "ua_kw_per_k",
         "kW/K",
-        "The cycle's exchangers, at most",
+        "Largest UA of the cycle",
         lambda w: w.maximum("cycle.conductance") / 1e3,
     ),
-    Figure("store_min_c", "°C", "Coldest store", lambda w: store_celsius(w).min()),
-    Figure("store_max_c", "°C", "Hottest store", lambda w: store_celsius(w).max()),
+    Figure("store_min_c", "°C", "Lowest store temperature", lambda w: store_celsius(w).min()),
+    Figure("store_max_c", "°C", "Highest store temperature", lambda w: store_celsius(w).max()),
     Figure(
-        "store_loss_kwh", "kWh", "Lost in a period", of_store(lambda w: w.integral("store.heat_lost") / KWH)
+        "store_loss_kwh",
+        "kWh",
+        "Heat lost by the store in a period",
+        of_store(lambda w: w.integral("store.heat_lost") / KWH),
     ),
-    Figure("store_mass_kg", "kg", "Of the material", of_store(lambda w: w.final("store.material_mass"))),
-    Figure("store_volume_m3", "m³", "Of the material", of_store(lambda w: w.final("store.volume"))),
+    Figure("store_mass_kg", "kg", "Mass of the store", of_store(lambda w: w.final("store.material_mass"))),
+    Figure("store_volume_m3", "m³", "Volume of the store", of_store(lambda w: w.final("store.volume"))),
 ]
 
 

@@ -35,6 +35,11 @@ class HeatDispatcher(Component):
         T_in=Output("K", depends_on=_ALL, nominal=500.0, doc="Of the two, weighted by heat"),
         T_out=Output("K", depends_on=_ALL, nominal=500.0, doc="Of the two, weighted by heat"),
     )
+    from_store = Port(
+        in_use=Output(kind=bool, depends_on=_DECIDING, doc="Whether the store heats the cycle"),
+        T_in=Output("K", depends_on="T_store", nominal=500.0, doc="Of its fluid, to the cycle"),
+        T_out=Output("K", nominal=500.0, doc="Of its fluid, back from the cycle"),
+    )
     to_store = Output("W", depends_on=_DECIDING, nominal=5e6, doc="Negative while discharging")
     dumped = Output("W", depends_on=_DECIDING, nominal=5e6, doc="Of the source, unused")
     mode = Output(kind=int, depends_on=_DECIDING, doc="0 no work, 1 underload, 2 overload")
@@ -46,7 +51,8 @@ class HeatDispatcher(Component):
         _, to_cycle, to_store = self._split()
         self.energy.receive(self.source.heat * duration, "source")
         self.energy.deliver(to_cycle * duration, "to_cycle")
-        self.energy.deliver(to_store * duration, "to_store")
+        self.energy.deliver(max(to_store, 0.0) * duration, "to_store")
+        self.energy.receive(max(-to_store, 0.0) * duration, "to_store")
         self.energy.lose((self.source.heat - to_cycle - to_store) * duration)
 
         heat = self.source.heat + self.rate("source.heat") * duration / 2
@@ -65,6 +71,8 @@ class HeatDispatcher(Component):
         stored_share = -self.to_store / to_cycle.heat if self.to_store < 0 else 0.0
         to_cycle.T_in = source.T_in + stored_share * (self.T_store - source.T_in)
         to_cycle.T_out = source.T_out + stored_share * (self.return_temperature - source.T_out)
+        stored = self.from_store
+        stored.in_use, stored.T_in, stored.T_out = self.to_store < 0, self.T_store, self.return_temperature
 
     def _split(self) -> tuple[int, float, float]:
         heat, wanted = self.source.heat, self.design_heat

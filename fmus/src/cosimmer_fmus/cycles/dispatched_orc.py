@@ -13,6 +13,11 @@ class DispatchedOrc(OrcBase):
         T_in=Input(523.15, "K", above=0, nominal=500.0, doc="Of the heating stream, entering"),
         T_out=Input(433.15, "K", above=0, nominal=500.0, doc="Of the heating stream, leaving"),
     )
+    from_store = Port(
+        in_use=Input(False, doc="Whether part of the heat is a store's, which must keep the pinch by itself"),
+        T_in=Input(505.15, "K", above=0, nominal=500.0, doc="Of the store's fluid, entering"),
+        T_out=Input(425.15, "K", above=0, nominal=500.0, doc="Of the store's fluid, leaving"),
+    )
     running = Output(kind=bool, depends_on="inlet.heat", doc="Whether the heat reaches the minimum load")
     heat_unused = Output("W", depends_on="inlet.heat", nominal=5e6, doc="Offered but not taken")
     energy = Books("J", via="inlet")
@@ -28,6 +33,8 @@ class DispatchedOrc(OrcBase):
         now = self.show(load, inlet.T_in, inlet.T_out)
         if load:
             self.check_pinch(now, inlet.T_in, inlet.T_out)
+            if (stored := self.from_store).in_use:
+                self.check_pinch(now, stored.T_in, stored.T_out, "store")
         self.running = load > 0
         self.heat_unused = inlet.heat - self.heat
 

@@ -4,8 +4,8 @@ from cosimmer_fmus import Component, ComponentError, Derived, Output, Parameter,
 from cosimmer_fmus.kit.books import Ledger
 from cosimmer_fmus.physics.constants import ZERO_CELSIUS
 from cosimmer_fmus.physics.counterflow import log_mean
-from cosimmer_fmus.physics.organic import Operation, Specification, machine_for
-from cosimmer_fmus.physics.rankine import WATER_SPECIFIC_HEAT, Cycle
+from cosimmer_fmus.physics.organic import POINTS, Operation, Specification, machine_for
+from cosimmer_fmus.physics.rankine import WATER_SPECIFIC_HEAT
 
 _HEATING = "inlet"
 
@@ -79,11 +79,14 @@ class OrcBase(Component):
     turbine_in = _state_point("into the turbine")
     turbine_out = _state_point("out of the turbine")
     condenser_in = _state_point("into the condenser")
+    boiling_start = _state_point("where boiling starts")
+    boiling_end = _state_point("where boiling ends")
+    condensing_start = _state_point("where condensation starts, after the turbine")
 
     def start(self, time: float) -> None:
         spec = Specification(**{field.name: getattr(self, field.name) for field in fields(Specification)})
         self._machine = machine = machine_for(spec)
-        self._points = [getattr(self, name) for name in Cycle._fields]
+        self._points = [getattr(self, name) for name in POINTS]
         self._water_heat = WATER_SPECIFIC_HEAT * (
             self.water_outlet_temperature - self.water_inlet_temperature
         )
@@ -124,11 +127,11 @@ class OrcBase(Component):
         destroyed.condenser = on * now.destroyed_in_condenser
         return now
 
-    def check_pinch(self, now: Operation, T_in: float, T_out: float) -> None:
+    def check_pinch(self, now: Operation, T_in: float, T_out: float, heater: str = "source") -> None:
         closest = min(self._machine.evaporator(now).differences(T_out, T_in))
         if closest < self.evaporator_pinch:
             raise ComponentError(
-                f"the evaporator's pinch of {self.evaporator_pinch:g} K is violated: a source cooled from "
+                f"the evaporator's pinch of {self.evaporator_pinch:g} K is violated: a {heater} cooled from "
                 f"{T_in - ZERO_CELSIUS:.1f} to {T_out - ZERO_CELSIUS:.1f} °C leaves {closest:.1f} K; lower "
-                "boiling_temperature and turbine_inlet_temperature, or keep the source hotter"
+                f"boiling_temperature and turbine_inlet_temperature, or keep the {heater} hotter"
             )

@@ -33,8 +33,9 @@ class StorageExchangers(SensibleLiquidBase):
         if self.heat > 0:
             self._check_pinch("hot", self.T_gas_in, self.T_hot, "lower T_hot, or let only hotter gas charge")
             self._check_pinch("cold", self.T_gas_out, self.T_bottom, "lower T_cold, or end the charge sooner")
-        self.energy.receive(self.heat * duration, "heat")
-        self.energy.deliver(self.heat * duration, "supply")
+        giver, taker = ("heat", "supply") if self.heat > 0 else ("supply", "heat")
+        self.energy.receive(abs(self.heat) * duration, giver)
+        self.energy.deliver(abs(self.heat) * duration, taker)
 
     def update(self, time: float) -> None:
         span = self.T_hot - self.T_bottom if self.heat > 0 else self.T_top - self.T_cold

@@ -58,6 +58,7 @@ class Operation(NamedTuple):
 
 
 _FIGURES = len(Operation._fields)
+POINTS = (*Cycle._fields, "boiling_start", "boiling_end", "condensing_start")
 
 
 class Machine:
@@ -68,6 +69,7 @@ class Machine:
         self._fluid = fluid = Fluid(spec.fluid)
         self._check_temperatures()
         self._liquid = fluid.saturated_liquid(spec.condensing_temperature)
+        self._vapour = fluid.saturated(self._liquid.p, 1.0)
         inlet = self._inlet(fluid.saturated_liquid(spec.boiling_temperature).p)
         isentropic = rankine.isentropic_expansion(fluid, inlet, self._liquid.p)
         self.design = self._cycle(inlet, isentropic, spec.turbine_efficiency)
@@ -82,7 +84,7 @@ class Machine:
         self._map = LazyMap(lambda shortfall: self.solve(1 - shortfall), [_LOAD_STEP])
 
     def operate(self, load: float) -> tuple[Operation, list[float]]:
-        """Also gives T, h and s of each of the cycle's points in turn."""
+        """Also gives T, h and s of each of `POINTS` in turn."""
         values = self._map(1 - load)
         return Operation(*values[:_FIGURES]), values[_FIGURES:]
 
@@ -117,6 +119,8 @@ class Machine:
             )
         self._checked_condenser(cycle)
         bubble, dew = fluid.saturated(p_high, 0.0), fluid.saturated(p_high, 1.0)
+        wet = cycle.turbine_out.h < self._vapour.h
+        points = (*cycle, bubble, dew, cycle.turbine_out if wet else self._vapour)
         flows = (
             turbine_work,
             cycle.pump_work,
@@ -129,7 +133,7 @@ class Machine:
             *(efficiency, p_high, cycle.evaporator_in.T, bubble.T),
             max(bubble.h - cycle.evaporator_in.h, 0.0) / cycle.heat_in,
             (cycle.turbine_in.h - dew.h) / cycle.heat_in,
-            *(value for state in cycle for value in (state.T, state.h, state.s)),
+            *(value for state in points for value in (state.T, state.h, state.s)),
         ]
 
     def _at_pressure(self, p_high: float) -> tuple[Cycle, float, float]:
@@ -204,7 +208,7 @@ class Machine:
             raise ComponentError("water_outlet_temperature must be above water_inlet_temperature")
 
     def _check_exhaust(self) -> None:
-        liquid, vapour = self._liquid, self._fluid.saturated(self._liquid.p, 1.0)
+        liquid, vapour = self._liquid, self._vapour
         quality = (self.design.turbine_out.h - liquid.h) / (vapour.h - liquid.h)
         if quality < _LEAST_EXHAUST_QUALITY:
             raise ComponentError(

@@ -90,7 +90,7 @@ class PackedBed(SensibleStoreBase):
             self._exchange_rate(flow) * duration,
         )
         T_out = advance_bed(self.T_liquid, self.T_solid, T_in, courant, exchange, self.liquid_share, upwards)
-        self.energy.receive(flow * self.cp * (T_in - T_out) * duration, "supply")
+        self.book(flow * self.cp * (T_in - T_out) * duration)
         if self.cooling_rate:
             lost = -math.expm1(-self.cooling_rate * duration)
             self.energy.lose(

@@ -49,6 +49,11 @@ class SensibleStoreBase(SensibleLiquidBase):
         surface = 2 * self.section + 2 * math.sqrt(math.pi * self.section) * self.height
         self.cooling_rate = self.loss_coefficient * surface / heat_capacity
 
+    def book(self, heat: float) -> None:
+        """Positive while charging."""
+        self.energy.receive(max(heat, 0.0), "supply")
+        self.energy.deliver(max(-heat, 0.0), "supply")
+
     def note_limits(self, charge: float, at_full: bool, at_empty: bool) -> None:
         """A limit holds until the charge has moved well away from it, so that control does not chatter."""
         if at_full:

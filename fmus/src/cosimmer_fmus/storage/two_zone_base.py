@@ -70,7 +70,7 @@ class TwoZoneBase(SensibleStoreBase):
             gain = self.T_hot_zone - supply.T_cold
             self.T_cold_zone -= moved * (supply.T_cold - self.T_cold_zone) / (cold - moved)
         self.level = level
-        self.energy.receive(moved * gain * self.working_mass * self.cp, "supply")
+        self.book(moved * gain * self.working_mass * self.cp)
 
     def _cool(self, duration: float) -> None:
         if self.zone_conductance:
