@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
@@ -44,13 +46,13 @@ def test_the_best_cycle_sits_on_its_three_pinches(T_source):
     assert cycle.heat_in - cycle.heat_out == pytest.approx(cycle.turbine_work - cycle.pump_work)
 
 
-@pytest.mark.parametrize("T_source", [420.0, 510.0])
+@pytest.mark.parametrize("T_source", [336.0, 346.0, 420.0, 510.0])
 def test_no_other_pressure_is_more_efficient(T_source):
     best = best_cycle(CO2, SPEC, T_source, 100.0)  # so little heat that the condenser stays put
     others = [
         pinched_cycle(CO2, SPEC, p, T_source - 10, best.pump_in.T) for p in np.linspace(80e5, 250e5, 35)
     ]
-    highest = max(SPEC.net_work(cycle) / cycle.heat_in for cycle in others)
+    highest = max(SPEC.net_work(cycle) / cycle.heat_in for cycle in others if cycle.heat_in > 0)
     assert 0 <= SPEC.net_work(best) / best.heat_in - highest < 1e-4
 
 
@@ -71,6 +73,13 @@ def test_fixed_hardware_equals_the_optimum_at_design_and_falls_short_away_from_i
         fixed, optimal = (started(kind, T_source=T_source) for kind in (FixedCo2Cycle, OptimalCo2Cycle))
         assert 0.9 * optimal.power < fixed.power < optimal.power
         assert fixed.conductance == pytest.approx(started(FixedCo2Cycle).conductance, rel=1e-4)
+
+
+@pytest.mark.parametrize("max_pressure", [250e5, 600e5])
+def test_efficiency_rises_with_the_source_from_the_coldest_allowed(max_pressure):
+    spec = replace(SPEC, max_pressure=max_pressure)
+    cycles = [best_cycle(CO2, spec, T_source, 60e3) for T_source in (335.0, 346.0, 358.0, 380.0)]
+    assert (np.diff([0, *(spec.net_work(cycle) / cycle.heat_in for cycle in cycles)]) > 0).all()
 
 
 def test_no_heat_gives_no_power():
@@ -94,7 +103,7 @@ def test_the_gas_heated_cycle_keeps_within_its_conductance_and_its_pinch():
 @pytest.mark.parametrize(
     ("kind", "values", "message"),
     [
-        (OptimalCo2Cycle, {"T_source": 320.0}, "too cold to give net power"),
+        (OptimalCo2Cycle, {"T_source": 320.0}, "too cold for the cycle, which needs 61 °C"),
         (OptimalCo2Cycle, {"T_source": 2500.0}, "outside the range of its properties"),
         (OptimalCo2Cycle, {"sink_temperature": 300.0}, "pinch of 5 K is violated.*lower sink_temperature"),
         (OptimalCo2Cycle, {"sink_flow": 0.2}, "pinch of 5 K is violated.*raise sink_flow"),

@@ -119,7 +119,7 @@ def optimum_targets() -> Iterator[Target]:
     exergy = over_draws([86, 90, 94, 98], 10, "exergy_kwh")
     yield Target("Figure 15", "draw of most exergy, kW", 92.5, peak(exergy), 1.5)
     for megajoules, (by_product, energy_there, best, best_energy) in TABLE_7.items():
-        case, draws = f"Table 7, {megajoules} MJ/K", [round(best) + offset for offset in (-8, -4, 0, 4)]
+        case, draws = f"Table 7, {megajoules} MJ/K", [round(best) + offset for offset in (-6, -3, 0, 2)]
         energy = over_draws(draws, megajoules, "energy_kwh")
         chosen = peak(over_draws(draws, megajoules, "product_criterion_kwh"))
         yield Target(case, "draw by the product criterion, kW", by_product, chosen, 0.5, "independent")

@@ -48,7 +48,7 @@ def find_peak(function: Callable[[float], float], low: float, high: float, toler
     left, right = b - ratio * (b - a), a + ratio * (b - a)
     f_left, f_right = function(left), function(right)
     while b - a > tolerance:
-        if f_left > f_right:
+        if f_left >= f_right:
             b, right, f_right = right, left, f_left
             f_left = function(left := b - ratio * (b - a))
         else:
@@ -59,7 +59,7 @@ def find_peak(function: Callable[[float], float], low: float, high: float, toler
         middle = min(max(x, low + width), high - width)
         before, here, after = function(middle - width), function(middle), function(middle + width)
         if not -math.inf < (curvature := before - 2 * here + after) < 0:
-            return left if f_left > f_right else right
+            return left if f_left >= f_right else right
         x = min(max(middle - width * (after - before) / (2 * curvature), a), b)
         if x in (low, high):
             break

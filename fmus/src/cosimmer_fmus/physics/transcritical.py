@@ -17,6 +17,8 @@ from cosimmer_fmus.physics.turbines import cone_constant, cone_flow, part_load_e
 LOWEST_HIGH_PRESSURE = 75e5
 WARMEST_CONDENSATION = 303.65
 """Half a kelvin below the critical point."""
+COLDEST_EXPANSION = 324.15
+"""Twenty kelvin above it."""
 
 
 @dataclass(frozen=True)
@@ -87,9 +89,12 @@ def best_cycle(fluid: Fluid, spec: Specification, T_source: float, heat: float) 
     """The design with the most net power, each exchanger at its pinch."""
     T_in = T_source - spec.evaporator_pinch
     coldest = spec.sink_temperature + spec.condenser_pinch
-    too_cold = f"a source at {T_source - 273.15:.1f} °C is too cold to give net power; draw less heat from it"
-    if T_in < fluid.critical_temperature + 20:
-        raise ComponentError(too_cold)
+    too_cold = f"a source at {T_source - 273.15:.1f} °C is too cold"
+    if T_in < COLDEST_EXPANSION:
+        raise ComponentError(
+            f"{too_cold} for the cycle, which needs {COLDEST_EXPANSION + spec.evaporator_pinch - 273.15:.0f} °C; "
+            "draw less heat from it"
+        )
 
     def spare_flow(T_condensing: float, m_flow: float, outlet: Cycle) -> float:
         liquid = fluid.saturated_liquid(T_condensing)
@@ -97,13 +102,15 @@ def best_cycle(fluid: Fluid, spec: Specification, T_source: float, heat: float) 
         condensed = min(vapour.h, outlet.condenser_in.h) - liquid.h
         return (T_condensing - coldest) * spec.sink_flow * WATER_SPECIFIC_HEAT - m_flow * condensed
 
-    T_condensing = coldest + 2.0
+    T_condensing = min(coldest + 2.0, WARMEST_CONDENSATION)
 
     def cycle_at(p_high: float) -> Cycle:
         # The flow hardly depends on the condensing temperature, so substitution converges fast.
         nonlocal T_condensing
         for _ in range(50):
-            cycle = pinched_cycle(fluid, spec, p_high, T_in, min(T_condensing, WARMEST_CONDENSATION))
+            cycle = pinched_cycle(fluid, spec, p_high, T_in, T_condensing)
+            if cycle.heat_in <= 0:  # the pump alone makes it hotter than the source
+                break
             T_condensing = find_root(
                 lambda T, cycle=cycle: spare_flow(T, heat / cycle.heat_in, cycle),  # type: ignore[misc]
                 coldest,
@@ -119,17 +126,18 @@ def best_cycle(fluid: Fluid, spec: Specification, T_source: float, heat: float) 
         return spec.net_work(cycle) / cycle.heat_in if cycle.heat_in > 0 else -math.inf
 
     p_high = spec.max_pressure
-    if efficiency(p_high) < efficiency(p_high * 0.999):
-        p_high = find_peak(efficiency, LOWEST_HIGH_PRESSURE, p_high, 0.1 * (p_high - LOWEST_HIGH_PRESSURE))
+    if efficiency(p_high) <= efficiency(p_high * 0.999):
+        bracket = min(0.1 * (p_high - LOWEST_HIGH_PRESSURE), 20e5)
+        p_high = find_peak(efficiency, LOWEST_HIGH_PRESSURE, p_high, bracket)
     cycle = cycle_at(p_high)
     condenser = rankine.profile(fluid, cycle.pump_in, cycle.condenser_in)
-    if spec.flow_at_condenser_pinch(condenser) < 0.999 * heat / cycle.heat_in:
+    if cycle.heat_in > 0 and spec.flow_at_condenser_pinch(condenser) < 0.999 * heat / cycle.heat_in:
         raise ComponentError(
             f"the condenser's pinch of {spec.condenser_pinch:g} K is violated: {spec.sink_flow:g} kg/s of "
             f"water cannot keep CO2 below its critical point at {heat / 1e3:.4g} kW of heat; raise sink_flow"
         )
-    if spec.net_work(cycle) <= 0:
-        raise ComponentError(too_cold)
+    if min(cycle.heat_in, spec.net_work(cycle)) <= 0:
+        raise ComponentError(f"{too_cold} to give net power; draw less heat from it")
     return cycle
 
 

@@ -11,6 +11,7 @@ from cosimmer_fmus.physics.fluids import Fluid
 from cosimmer_fmus.physics.rankine import Cycle
 from cosimmer_fmus.physics.solving import Vector, find_root, simplex_peak
 from cosimmer_fmus.physics.transcritical import (
+    COLDEST_EXPANSION,
     LOWEST_HIGH_PRESSURE,
     WARMEST_CONDENSATION,
     Specification,
@@ -53,7 +54,7 @@ def best_design(
     """The high pressure, inlet and condensing temperatures and recuperation that give most net power."""
     fluid = Fluid("CO2")
     coldest = spec.sink_temperature + spec.condenser_pinch
-    lowest = np.array([LOWEST_HIGH_PRESSURE, fluid.critical_temperature + 20, coldest + 0.01, 0.0])
+    lowest = np.array([LOWEST_HIGH_PRESSURE, COLDEST_EXPANSION, coldest + 0.01, 0.0])
     highest = np.array([spec.max_pressure, T_gas - spec.evaporator_pinch, WARMEST_CONDENSATION, 1.0])
 
     def design(angles: Vector) -> GasHeatedDesign:
