@@ -1,6 +1,7 @@
 """The per-user cache of things that can be made again: built and unpacked FMUs, compiled code."""
 
 import atexit
+import errno
 import os
 import shutil
 import tempfile
@@ -22,6 +23,18 @@ def cache_folder(part: str) -> Path:
     folder = _temporary_root() / part
     folder.mkdir(parents=True, exist_ok=True)
     return folder
+
+
+def explain(error: OSError) -> str:
+    """A failed write seldom says where it went, so a full disk is shown with the folders in use."""
+    if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return str(error)
+    folders = {"TMPDIR": tempfile.gettempdir(), "COSIMMER_CACHE": cache_folder(""), "the current folder": "."}
+    room = [
+        f"{name} ({Path(path).absolute()}) {shutil.disk_usage(path).free >> 20:,} MB"
+        for name, path in folders.items()
+    ]
+    return f"{error.strerror}. Make room or choose another folder. Free now: {', '.join(room)}"
 
 
 @cache

@@ -1,14 +1,16 @@
 """`cosimmer.run`: from a system to its result."""
 
+import shutil
 import signal
 import threading
+import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
 from typing import TYPE_CHECKING, Any
 
 from cosimmer.errors import InputError, SimulationError
@@ -68,7 +70,7 @@ def run(
         _verify(result, child is not None, show)
     if output is not None:
         show("Writing results", None)
-        result.save(output, formats)
+        _save_or_rescue(result, output, formats)
     if result.summary["error"]:
         error: Any = (KeyboardInterrupt if result._outcome.interrupted else SimulationError)(
             result.summary["error"]
@@ -76,6 +78,25 @@ def run(
         error.result = result
         raise error
     return result
+
+
+def _save_or_rescue(result: "Result", output: Location, formats: Sequence[str]) -> None:
+    try:
+        result.save(output, formats)
+    except OSError as cause:
+        rescue = Path(gettempdir(), f"cosimmer-run-{uuid.uuid4().hex[:8]}")
+        try:
+            result.save(rescue, formats)
+            remedy = f"They are in {rescue} instead."
+        except (OSError, InputError):
+            shutil.rmtree(rescue, ignore_errors=True)
+            remedy = "Make room, or write fewer rows or signals."
+        error = SimulationError(
+            f"The results cannot be written to {output}: {cause.strerror or cause}. {remedy} "
+            f"{result.summary['error'] or ''}".rstrip()
+        )
+        error.result = result
+        raise error from cause
 
 
 def start_up(wiring: Wiring) -> None:

@@ -17,6 +17,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from cosimmer.cache import explain
 from cosimmer.errors import InputError
 from cosimmer.master.outcome import CLOSING, Outcome
 from cosimmer.results.folder import LOG
@@ -123,7 +124,7 @@ def serve() -> None:
         answer = {"faults": error.faults}
     except OSError as error:
         answer = asdict(
-            Outcome(error=f"The run could not go on at {recording.pulse[0].time:.10g} s: {error}.")
+            Outcome(error=f"The run could not go on at {recording.pulse[0].time:.10g} s: {explain(error)}.")
         )
     except Exception as error:
         with (workspace / LOG).open("a", encoding="utf-8") as log:

@@ -8,6 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 import cosimmer
+from cosimmer.cache import explain
 from cosimmer.cli.console import EXIT_BAD_INPUT, EXIT_FAILED, complain
 from cosimmer.errors import InputError, SimulationError
 from cosimmer.plants import installed_plants
@@ -91,8 +92,10 @@ def main() -> None:
         if isinstance(error, InputError):
             complain(*error.faults)
             sys.exit(EXIT_BAD_INPUT)
-        if isinstance(error, SimulationError | OSError):
+        if isinstance(error, SimulationError):
             complain(str(error))
+        elif isinstance(error, OSError):
+            complain(f"{explain(error)}.")
         else:
             complain(f"Unexpected {type(error).__name__}: {error}. Add --debug to see where.")
         sys.exit(EXIT_FAILED)

@@ -8,7 +8,7 @@ import typer
 
 from cosimmer.cli import options
 from cosimmer.cli.console import EXIT_INTERRUPTED, complain, print_table, progress_bar, warn
-from cosimmer.errors import SimulationError
+from cosimmer.errors import InputError, SimulationError
 
 _MOST_VERIFIED_SIGNALS = 15
 
@@ -73,7 +73,7 @@ def command(
                 threads=threads,
             )
     except SimulationError as error:
-        if error.result is None:
+        if error.result is None or isinstance(error.__cause__, OSError):
             raise
         warn(*error.result.summary["warnings"])
         raise SimulationError(f"{error}\nThe results so far are in {folder}.") from error
@@ -87,8 +87,13 @@ def command(
 
 
 def _default_folder(system: str) -> Path:
-    path = Path(system)
-    return Path("runs", re.sub(r"[^\w.-]+", "-", path.stem if path.suffix else system).strip("-.") or "run")
+    from cosimmer.system.loading import locate
+
+    try:
+        name = locate(system, Path.cwd())[0]
+    except InputError:  # a library component; loading reports any other cause
+        name = system
+    return Path("runs", re.sub(r"[^\w.-]+", "-", name).strip("-.") or "run")
 
 
 def _print_summary(summary: dict[str, Any], folder: Path) -> None:

@@ -1,5 +1,6 @@
 """Finds components by reading their source, since importing them all would take seconds."""
 
+import ast
 import re
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -51,9 +52,13 @@ def components_in(file: Path) -> list[Source]:
     if not file.is_file():
         raise ExportError(f"{file} does not exist.")
     file = file.resolve()
-    files = {sibling: file.parent for sibling in sorted(file.parent.glob("*.py"))} | {file: file.parent}
+    files = dict.fromkeys(sorted(file.parent.glob("*.py")), file.parent) | {file: file.parent}
     sources = [source for source in _scan(files, {"Component", *library()}) if source.file == file]
     if not sources:
+        try:
+            ast.parse(_text(file))
+        except (SyntaxError, ValueError) as error:
+            raise ExportError(f"{file} is not valid Python: {error}.") from error
         raise ExportError(f"{file} defines no subclass of Component.")
     return sources
 
