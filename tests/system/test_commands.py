@@ -4,7 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from cosimmer import load
 from cosimmer.cli.app import main
+from cosimmer.system.binding import Binding
 from tests.system.parts import SYSTEM, extended, links, values, wired, write
 from tests.system.test_binding import PIPE
 
@@ -48,6 +50,18 @@ def test_a_copy_is_named_after_its_folder_and_never_mistaken_for_the_plant(comma
     assert wired("casting/system.toml").name == "casting"
     assert wired("./casting").parameters == wired("steam").parameters
     assert "give ./casting" in wired("casting").warnings[0]
+
+
+def test_another_fmu_written_into_a_copy_is_a_swap(command):
+    command("new", "casting", "mine")
+    file = Path("mine/system.toml")
+    file.write_bytes(file.read_bytes().replace(b'"ConcreteStore"', b'"../Vendor.fmu"'))
+    assert "Vendor.fmu in place of ConcreteStore" in command("check", file, code=2)
+    command("check", file, "--write-mapping", "mine/mapped.toml")
+    assert "70 MJ/K" not in Path("mine/mapped.toml").read_text(encoding="utf-8")
+    file.write_bytes(file.read_bytes() + b'[components.store.mapping]\nT_mean = "theta"\n')
+    face = Binding(load(file)).faces["store"]
+    assert (face.variables["T_mean"].unit, face.inner("T_mean").scale) == ("K", (1, 273.15))
 
 
 def test_new_overwrites_nothing(command):

@@ -231,3 +231,12 @@ def test_a_table_must_repeat_where_the_run_goes_on_until_its_cycles_do():
     write("load.csv", "time,Q\n0,1\n10,1\n")
     text = 'run = { stop = "", period = 10 }\ncomponents.load.table = "load.csv"'
     assert "goes on until its cycles repeat" in faults(extended(text))
+
+
+def test_a_file_pieced_together_from_a_web_page_and_an_old_editor(here):
+    text = 'extends\xa0=\xa0"base.toml"\ntitle = "Wärme\xa0°C"\n'.encode() + 'description = "é"'.encode(
+        "cp1252"
+    )
+    (here / "pieced.toml").write_bytes(text)
+    system = load("pieced.toml")
+    assert (system.title, system.description) == ("Wärme\xa0°C", "é")

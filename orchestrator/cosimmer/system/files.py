@@ -13,12 +13,15 @@ from typing import Any, BinaryIO
 from cosimmer.errors import InputError, nearest
 
 _STRINGS = re.compile(r'#[^\n]*|""".*?"""|\'\'\'.*?\'\'\'|\'[^\'\n]*\'|"(?:[^"\\\n]|\\.)*"', re.S)
+_NO_BREAK_SPACES = re.compile(f"{_STRINGS.pattern}|\xa0", re.S)  # as text from a web page has them
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _ENDS_IN_SUFFIX = re.compile(r'\.[A-Za-z]\w{0,7}(:\w+)?"$')
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Takes byte-order marks, UTF-16, Windows-1252 and Windows paths with single backslashes."""
     text = _decoded(read_bytes(path)).replace("\r\n", "\n").replace("\r", "\n")
+    text = _NO_BREAK_SPACES.sub(lambda found: found[0] if found[0] != "\xa0" else " ", text)
     try:
         return tomllib.loads(_STRINGS.sub(_with_backslashes_kept, text))
     except (ValueError, RecursionError) as error:
@@ -83,10 +86,11 @@ def missing(path: Path) -> str | None:
 def _decoded(content: bytes) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    # Byte by byte, since a UTF-8 file may have been added to in an older editor.
+    text = content.decode("utf-8-sig", errors="surrogateescape")
+    return _NOT_UTF8.sub(
+        lambda odd: odd[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+    )
 
 
 def _with_backslashes_kept(match: re.Match[str]) -> str:

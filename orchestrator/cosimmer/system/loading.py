@@ -115,6 +115,8 @@ class _Loader:
         system = self.apply(base, tables, label, path.parent).changed(name=stated_name or name)
         if system.plant and path not in variants().values():
             self._check_economics(system, base, label)
+            if path.suffix.lower() == ".toml":
+                system = _with_plant_originals(system, base)
         return system
 
     def apply(
@@ -292,6 +294,27 @@ def _unlike(value: Any, usual: Any) -> str | None:
     return None
 
 
+def _with_plant_originals(system: System, base: System) -> System:
+    """Another FMU written into a copy of a plant is a swap: the plant's figures read the original's units."""
+    files = _plant_files(system.plant)
+    files.sort(key=lambda tables: tables.get("description") != system.description)  # the one copied first
+    components = dict(system.components)
+    for name, component in system.components.items():
+        stated = (tables.get("components", {}).get(name, {}).get("fmu") for tables in files)
+        originals = list(filter(None, stated))
+        is_new = (
+            name not in base.components or component.mapping
+        )  # else inherited, or removed to start afresh
+        if is_new and originals and component.source not in originals and not component.replaces:
+            components[name] = component.changed(replaces=Component(fmu=originals[0]))
+    return system.changed(components=components)
+
+
 def _plant_economics(plant: str | None) -> dict[str, Any]:
-    files = [file for name, file in variants().items() if name.partition("/")[0] == plant]
-    return {key: value for file in files for key, value in read_toml(file).get("economics", {}).items()}
+    return {
+        key: value for tables in _plant_files(plant) for key, value in tables.get("economics", {}).items()
+    }
+
+
+def _plant_files(plant: str | None) -> list[dict[str, Any]]:
+    return [read_toml(file) for name, file in variants().items() if name.partition("/")[0] == plant]

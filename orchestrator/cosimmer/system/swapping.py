@@ -13,7 +13,8 @@ from cosimmer.results.window import Window
 from cosimmer.system.binding import Binding
 from cosimmer.system.faces import Face
 from cosimmer.system.links import End
-from cosimmer.system.model import Source, System
+from cosimmer.system.loading import load
+from cosimmer.system.model import Component, Source, System
 from cosimmer.system.suggesting import suggestions
 from cosimmer.system.units import SAME
 
@@ -86,13 +87,17 @@ def unused(face: Face) -> list[Variable]:
 def draft_mapping(binding: Binding, extends: str | Path, folder: Path) -> str:
     """A system file, for `folder`, that makes the swaps with every suggestion filled in."""
     lines = [f"extends = {_toml(extends if isinstance(extends, str) else _relative(extends, folder))}"]
+    beneath = load(extends).components
     for name in swapped(binding):
-        lines += ["", *_draft_component(binding, name, folder)]
+        lines += ["", *_draft_component(binding, name, beneath[name], folder)]
     return "\n".join(lines) + "\n"
 
 
-def _draft_component(binding: Binding, name: str, folder: Path) -> Iterator[str]:
+def _draft_component(binding: Binding, name: str, inherited: Component, folder: Path) -> Iterator[str]:
     component, face = binding.system.components[name], binding.faces[name]
+    if inherited.source == component.source:  # a value stated again would hide later edits beneath
+        own = {key: one for key, one in component.parameters.items() if inherited.parameters.get(key) != one}
+        component = component.changed(parameters=own)
     table = f"components.{name if name.isidentifier() and name.isascii() else _toml(name)}"
     stated = component.model_dump(mode="json", exclude={"replaces", "folders"})
     if not component.source.isidentifier():
