@@ -44,7 +44,7 @@ def test_a_run_writes_its_folder_and_is_silent_on_stderr(cli, tmp_path):
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert "Ten times tighter" in done.stdout
-    folder = tmp_path / "runs" / "system"
+    folder = tmp_path / "runs" / tmp_path.name
     rows, summary = read(folder)
     assert rows.index.tolist() == [0, 0.5, 1, 1.5, 2]
     assert (summary["format_version"], summary["status"], summary["parameters"]["lag.tau"]) == (1, "ok", 2)
@@ -76,7 +76,7 @@ def test_a_failed_write_leaves_the_earlier_run_whole(tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr("cosimmer.results.report.write_report", full)
-    with pytest.raises(cosimmer.SimulationError, match="No space.*Make room"):
+    with pytest.raises(cosimmer.SimulationError, match=r"No space.*Make room"):
         cosimmer.run(oscillator(stop=5), output=tmp_path)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
 
