@@ -1,4 +1,4 @@
-"""Draw docs/images/casting.png, an excerpt of the casting plant's report: `python -m tools.readme_picture`."""
+"""Draw docs/images/casting.png, an excerpt of a real report: `python -m tools.readme_picture`."""
 
 import shutil
 import sys

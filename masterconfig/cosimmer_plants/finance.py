@@ -6,12 +6,16 @@ Rates are fractions per year, above -1. Money is in any one currency.
 import math
 
 
+def _check_lifetime(years: float) -> None:
+    if not years > 0:
+        raise ValueError(f"the lifetime is {years:g} years and must be above 0")
+
+
 def annuity_factor(rate: float, years: float) -> float:
     """The present value of one unit a year."""
     if not rate > -1:
         raise ValueError(f"the discount rate is {rate:g} and must be above -1")
-    if not years > 0:
-        raise ValueError(f"the lifetime is {years:g} years and must be above 0")
+    _check_lifetime(years)
     return -math.expm1(-years * math.log1p(rate)) / rate if rate else years
 
 
@@ -26,6 +30,7 @@ def net_present_value(investment: float, yearly_profit: float, rate: float, year
 
 def internal_rate_of_return(investment: float, yearly_profit: float, years: float) -> float | None:
     """The rate at which the net present value is zero; None without both an investment and a profit."""
+    _check_lifetime(years)
     if not (investment > 0 and yearly_profit > 0):
         return None
     ratio = yearly_profit / investment
