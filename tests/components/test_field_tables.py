@@ -99,6 +99,7 @@ def test_one_of_several_tables_must_be_named(field):
         (GRID.replace(" 0.", " -0.", 1), "negative"),
         (GRID.replace("\n60, ", "\n60, 0.5, "), "line 4 has 10 values"),
         (GRID.replace("\n60, 0.", "\n60, x."), "line 4, column 2"),
+        (LAYOUTS["SAM eta_map"] + "#DIV/0!,40,0.6\n", "'#DIV/0!' is not a number"),
         (LAYOUTS["Solstice"].replace("(10,", "(11,"), "declared with 11 rows"),
         (field_layouts(-28.0)["SolarPILOT CSV"], "other hemisphere"),
         ("azimuth,zenith,eta\n", "holds no field table"),

@@ -75,6 +75,7 @@ def test_as_people_save_them(tariff, text, encoding):
         ("1\n2\n", "2 prices"),
         (PLAIN.replace(".", ","), "decimal marks"),
         (PLAIN[:-1] + "x\n", "line 8760"),
+        (DATED.replace(f",{PRICES[0]}\n", ",n/a\n", 1), "line 1, column 2"),
         ("0\n" * 8760, "median is 0"),
         (DATED.replace("\n", ",7\n"), "Keep one"),
         ("time,price east,price west\n" + DATED.replace("\n", ",7\n"), "Keep one"),

@@ -7,7 +7,9 @@ import cosimmer
 from cosimmer.plants import installed_plants
 from cosimmer_fmus.physics.calendar import HOUR
 from cosimmer_fmus.solar.heliostat_field import HeliostatField
+from cosimmer_fmus.solar.weather_files import read_weather
 from cosimmer_plants.solar import plots
+from cosimmer_plants.solar.solarpilot import FieldDesign, lay_out
 from tests.support.needs import require
 from tests.support.solar_files import field_efficiency, field_layouts, sam_csv, started
 from tools.validation import solar as validation
@@ -204,3 +206,9 @@ def test_solarpilot_makes_a_table_that_the_field_reads(cli, tmp_path):
     assert field.optics.efficiency(90, 15) < field.optics.efficiency(180, 60) < 0.9025
     again = cli("solar", "field-table", "small.csv")
     assert (again.returncode, "--force" in again.stderr) == (2, True)
+
+
+def test_no_table_is_made_under_the_midnight_sun(tmp_path):
+    (tmp_path / "arctic.csv").write_text(sam_csv(latitude=70.0))
+    with pytest.raises(cosimmer.InputError, match="midnight sun"):
+        lay_out(FieldDesign(), read_weather(str(tmp_path / "arctic.csv")))

@@ -18,8 +18,8 @@ from cosimmer_fmus.solar.hourly_weather import HourlyWeather
 from cosimmer_fmus.solar.weather_files import WeatherYear, read_weather
 from cosimmer_plants.solar.solarpilot import FieldDesign, Layout, efficiencies, lay_out
 
-# About 100 MW with the heliostats of the report's Table 2.
-DESIGN = FieldDesign(area=160_000, tower_height=100, receiver_size=10, heliostat_size=12.2)
+# The tower, receiver area and heliostats of the report's Table 2, with mirrors for its Figure 13's 100 MW.
+DESIGN = FieldDesign(area=200_000, tower_height=195, receiver_size=19.5, heliostat_size=12.2)
 AZIMUTHS = range(0, 360, 30)
 ZENITHS = (0.5, 7, 15, 30, 45, 60, 75, 85)
 LOWEST_SUN = 10.0
@@ -31,6 +31,7 @@ class Errors(NamedTuple):
     mean: float
     rms: float
     energy: float
+    exact_kwh_per_m2: float
 
 
 def interpolation_errors(weather_file: str) -> dict[str, Errors]:
@@ -47,7 +48,7 @@ def interpolation_errors(weather_file: str) -> dict[str, Errors]:
         found = [optics.efficiency(*sun) for sun in zip(fine.first[high], fine.second[high], strict=True)]
         miss = 100 * (found - fine.efficiency[high])
         energy = 100 * (_energy(optics, weather_file) / reference - 1)
-        errors[method] = Errors(miss.mean(), np.sqrt(np.mean(miss**2)), energy)
+        errors[method] = Errors(miss.mean(), np.sqrt(np.mean(miss**2)), energy, reference / 1000)
     return errors
 
 
@@ -57,7 +58,7 @@ def _grid_row(layout: Layout, year: WeatherYear, azimuth: float) -> np.ndarray:
     layout = replace(layout, positions=np.column_stack([turned.real, turned.imag]).tolist())
     row = []
     for zenith in ZENITHS:
-        latitude = zenith + (AXIAL_TILT if zenith < 2 * AXIAL_TILT else -AXIAL_TILT)
+        latitude = zenith + (AXIAL_TILT if zenith < AXIAL_TILT else -AXIAL_TILT)
         site = year._replace(site=year.site._replace(latitude=latitude))
         solstice_noons = efficiencies(DESIGN, layout, site, days=2, hours_apart=12)
         _, found, efficiency = solstice_noons[abs(solstice_noons[:, 1] - zenith).argmin()]

@@ -98,7 +98,7 @@ def supply_temperature(window: Window) -> float | None:
 
 
 FIGURES = [
-    Figure("renewable_fraction", "", "Share of the demand not met from the grid", energy.renewable_fraction),
+    Figure("renewable_fraction", "", "Renewable share of the heat", energy.renewable_fraction),
     Figure(
         "lcoh_usd_per_kwh", "$/kWh", "Levelised cost of heat, were the run repeated all year", economics.lcoh
     ),

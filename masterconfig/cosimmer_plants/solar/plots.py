@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from cosimmer.plants import Curve, Plot
-from cosimmer.results.window import Window
+from cosimmer.results.window import Array, Window
 from cosimmer_fmus import ComponentError
 from cosimmer_fmus.physics.calendar import DAY, HOUR
 from cosimmer_fmus.physics.sun import AXIAL_TILT, sun_paths
@@ -56,24 +56,31 @@ def field_map(window: Window) -> list[Curve]:
         curves.append(placed(label, path, "points" if crosses else "line"))
     table = optics.table
     if table.axes not in CLOCK_AXES and len(table.first) <= 1000:
-        curves.append(
-            placed(table.reading.capitalize(), list(zip(table.first, table.second, strict=True)), "points")
-        )
+        curves.append(placed("Table points", list(zip(table.first, table.second, strict=True)), "points"))
     return curves
 
 
-def monthly_heat(window: Window) -> list[Curve]:
+def _sources(window: Window) -> dict[str, Array]:
     sources = {
         "Receiver": window.signal("controller.solar_heat"),
         "PV": window.signal("controller.pv_heat"),
         "Grid": energy.backup_heat(window),
         "Curtailed": window.signal("controller.curtailed"),
     }
+    return {label: power for label, power in sources.items() if power.max() > 1}
+
+
+def monthly_heat(window: Window) -> list[Curve]:
     return [
         Curve(label, energy.by_month(window, power) / energy.MWH, list(month_abbr)[1:], "bar")
-        for label, power in sources.items()
-        if power.max() > 1
+        for label, power in _sources(window).items()
     ]
+
+
+def middle_week(window: Window) -> list[Curve]:
+    week = abs(window.time - (window.start + window.stop) / 2) <= 3.5 * DAY
+    flows = _sources(window) | {"To the process": energy.delivered(window)}
+    return [Curve(label, power[week] / 1e6, window.time[week] / DAY) for label, power in flows.items()]
 
 
 def cost_breakdown(window: Window) -> list[Curve]:
@@ -93,6 +100,7 @@ def backup_hours(window: Window) -> list[Curve]:
 
 
 PLOTS = [
+    Plot("Heat in the middle week of the run", "MW", middle_week, "Day"),
     Plot("Heat by month and source", "MWh", monthly_heat),
     Plot("Costs over the plant's life", "M$", cost_breakdown),
     Plot("State of charge", "%", state_of_charge, "Day"),

@@ -17,6 +17,7 @@ from cosimmer_plants.solar.sam import import_sam
 _DESIGN_DNI = 950.0
 _AREA_TOLERANCE = 0.005
 _MOST_LAYOUTS = 6
+_POLAR_CIRCLE = 66.0
 # What SolarPILOT asks for besides, but uses only to optimise the tower or to price the field.
 _UNUSED = {
     "is_optimize": 0, "check_max_flux": 0, "flux_max": 1000, "opt_flux_penalty": 0.25, "n_flux_x": 2,
@@ -48,6 +49,10 @@ class Layout:
 
 def lay_out(design: FieldDesign, year: WeatherYear) -> Layout:
     """SolarPILOT takes a thermal power and returns an area, so the power is adjusted until that fits."""
+    if abs(year.site.latitude) > _POLAR_CIRCLE:
+        raise InputError(
+            f"The site lies at latitude {year.site.latitude:g}°, and SolarPILOT cannot follow a midnight sun."
+        )
     power = 0.695 * _DESIGN_DNI * design.area
     for _ in range(_MOST_LAYOUTS):
         found = _execute(design, year, q_design=power / 1e6, calc_fluxmaps=0)

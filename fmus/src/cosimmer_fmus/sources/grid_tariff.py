@@ -43,6 +43,8 @@ def _read_shape(file: str) -> list[float]:
     if not numeric:
         raise ComponentError("it has no column of plain numbers. Remove currency signs and digit grouping")
     top = next(index for index, row in enumerate(rows) if set(numeric) <= set(row.numeric_columns))
+    while top and _DATE.match(rows[top - 1].cells[0]):  # a faulty price does not make its row a heading
+        top -= 1
     headings, rows = rows[:top], rows[top:]
     _check_start(rows[0])
     in_two_parts = numeric == [0, 1] and all(row.cells[-1].isdigit() for row in rows) and ";" not in text

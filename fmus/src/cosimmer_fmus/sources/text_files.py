@@ -12,6 +12,8 @@ from typing import NamedTuple
 from cosimmer_fmus import ComponentError
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+# A spreadsheet's #N/A or #DIV/0! is a faulty cell, not a comment.
+_COMMENT = re.compile(r"(^|\s)#(?!N/?[ADV]\b|[A-Z/0]+[!?]).*")
 
 
 class Row(NamedTuple):
@@ -67,7 +69,7 @@ def split_rows(text: str, separator: str | None = None) -> list[Row]:
     lines = [
         (number, line)
         for number, whole in enumerate(text.split("\n"), 1)
-        if (line := re.sub(r"(^|\s)#.*", "", whole).rstrip()) and not re.match(r'"?sep=', line)
+        if (line := _COMMENT.sub("", whole).rstrip()) and not re.match(r'"?sep=', line)
     ]
     if separator is None:
         separator = _separator_of([line for _, line in lines[-20:]])
