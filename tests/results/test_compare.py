@@ -8,6 +8,7 @@ from scipy.io import loadmat
 
 from cosimmer.errors import InputError
 from cosimmer.results.compare.comparing import compare
+from cosimmer.results.compare.findings import Change, Finding
 from cosimmer.results.formats import write_signals
 
 TIME = np.linspace(0, 1000, 2001)
@@ -257,3 +258,13 @@ def test_the_command_takes_a_unit_for_one_column(cli, folder, file):
     arguments = "compare", folder("run"), file({"store.T": WAVE - 273.15}), "--table", "units.store.T=degC"
     assert cli(*arguments).returncode == 0
     assert cli(*arguments, "--report", "run").returncode == 2
+
+
+def test_numbers_are_written_for_people():
+    finding = Finding("p", False, "Pa", 18323661.2, 19058104.0, 64800.0, 11912.0)
+    assert (
+        str(finding)
+        == "p is 18323660 Pa at 64800 s (18 h), not 19058100: off by 734000 where 11900 is allowed."
+    )
+    assert str(Change("T", 497.70923834674386, 510.0)) == "T: 497.7092, was 510"
+    assert str(Change("k", 1.00000001, 1.0)) == "k: 1.00000001, was 1"

@@ -315,6 +315,13 @@ def test_rows_hidden_by_rounded_times_are_pointed_out(tmp_path):
     assert "line 3: this and 5 more rows" in read_table_model(tmp_path / "a.csv", {}, 0, 1).warnings[0]
 
 
+def test_one_column_needs_no_list():
+    options = table_options({"hold": "power", "columns": "power"}, "load")
+    assert options.hold == options.columns == ("power",)
+    with pytest.raises(InputError, match="hold = 3 should be a valid list"):
+        table_options({"hold": 3}, "load")
+
+
 def test_a_misspelt_setting_is_corrected():
     with pytest.raises(InputError, match="Did you mean 'periodic'"):
         table_options({"periodical": True}, "load")

@@ -47,6 +47,11 @@ class TableOptions(BaseModel):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
 
+    @field_validator("hold", "columns", mode="before")
+    @classmethod
+    def _one_name_is_a_list(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
@@ -70,5 +75,8 @@ def table_options(options: "TableOptions | Mapping[str, Any] | None", place: obj
                 faults[key] = (
                     f"{place}: '{key}' is no table setting.{nearest(key, TableOptions.model_fields)}"
                 )
-            faults.setdefault(key, f"{place}: {key} = {fault['input']!r}: {fault['msg']}.")
+            demand = (
+                fault["msg"].removeprefix("Value error, ").removeprefix("Input ").replace("tuple", "list")
+            )
+            faults.setdefault(key, f"{place}: {key} = {fault['input']!r} {demand}.")
         raise InputError(*faults.values()) from None

@@ -95,15 +95,15 @@ def compare_runs(result: Run, reference: Run, criteria: Criteria) -> Comparison:
             f"  The result has {_few(list(result.signals))}.\n"
             f"  The reference has {_few(list(reference.signals))}."
         )
-        findings = [finding for finding in findings if finding.name in criteria.names]
+        findings = [f for f in findings if f.name in criteria.names and f.name not in reference.signals]
     findings += _unmet_requests(expected, result, reference, criteria)
     findings.sort(key=lambda finding: -finding.ratio)
     for finding in [finding for finding in findings if finding.curves][_MOST_CURVES:]:
         findings[findings.index(finding)] = replace(finding, curves=None)
     if not faults:
         notes += _notes(findings, result, reference, criteria)
-    if reference.figures is None and not reference.has_internals:
-        notes += _advice_on_a_table(findings, result, expected)
+        if reference.figures is None and not reference.has_internals:
+            notes += _advice_on_a_table(findings, result, expected)
     changes = _changes(result.setup, reference.setup)
     return Comparison(result.label, reference.label, tuple(findings), tuple(faults), changes, tuple(notes))
 
@@ -274,7 +274,7 @@ def _notes(findings: list[Finding], result: Run, reference: Run, criteria: Crite
 def _advice_on_a_table(findings: list[Finding], result: Run, expected: Mapping[str, Signal]) -> Iterator[str]:
     failed = [finding for finding in findings if not finding.passed and finding.name in expected]
     if any(finding.name not in result.signals for finding in failed):
-        yield "Every column of the reference counts. Pair it with `names` or --map, or `ignore` it."
+        yield "Every column of the reference counts. Pair the others with `names` or --map, or `ignore` them."
     if any("NaN in the reference" in finding.fault for finding in failed):
         yield 'The table setting `missing = "interpolate"` bridges empty cells of the reference.'
     unitless = [

@@ -62,8 +62,8 @@ def short_form(given: Any) -> dict[str, Any]:
     number, unit = split_quantity(given) if isinstance(given, str) else (given, "")
     if not unit and isinstance(number, int | float) and _LARGEST_BARE < number < math.inf:
         raise ValueError(
-            f"{number:g} would be relative. Write '{100 * number:g}%' if that is meant, or else give the unit, "
-            f"as in '{number:g} K'."
+            f"{number:g} would be relative. Write '{100 * number:g}%' if that is meant, or else give "
+            f"the unit, as in '{number:g} K'."
         )
     return {"relative" if unit in ("", "%") else "absolute": given}
 

@@ -46,10 +46,10 @@ class Finding:
         if self.fault or self.value is None or self.expected is None:
             return f"{self.name} {self.fault}"
         unit = f" {self.unit}" if self.unit not in ("", "1") else ""
-        when = "" if self.time is None else f" at {self.time:.8g} s"
+        when = "" if self.time is None else f" at {_moment(self.time)}"
         return (
-            f"{self.name} is {self.value:.7g}{unit}{when}, not {self.expected:.7g}: "
-            f"off by {abs(self.value - self.expected):.3g} where {self.allowed:.3g} is allowed."
+            f"{self.name} is {_plain(self.value, 7)}{unit}{when}, not {_plain(self.expected, 7)}: "
+            f"off by {_plain(abs(self.value - self.expected), 3)} where {_plain(self.allowed, 3)} is allowed."
         )
 
 
@@ -60,8 +60,16 @@ class Change(NamedTuple):
     value: Any
     reference: Any
 
+    @property
+    def texts(self) -> list[str]:
+        """Of both sides, with no more digits than it takes to tell them apart."""
+        if isinstance(self.value, float) and isinstance(self.reference, float):
+            digits = 7 if _plain(self.value, 7) != _plain(self.reference, 7) else 14
+            return [_plain(self.value, digits), _plain(self.reference, digits)]
+        return ["none" if side is None else str(side) for side in (self.value, self.reference)]
+
     def __str__(self) -> str:
-        now, before = ("none" if value is None else value for value in self[1:])
+        now, before = self.texts
         return f"{self.name}: {now}, was {before}"
 
 
@@ -90,11 +98,11 @@ class Comparison:
         failed = [finding for finding in self.findings if not finding.passed]
         if self.faults:
             return self.faults[0].partition("\n")[0]
+        if len(failed) > 1:
+            return f"{_counted(failed)} differ, of {len(self.findings)}; the worst is {failed[0].name}."
         if failed:
-            verb = "differs" if len(failed) == 1 else "differ"
-            return (
-                f"{_counted(failed)} {verb}, of {len(self.findings)} compared; the worst is {failed[0].name}."
-            )
+            others = [finding for finding in self.findings if finding.passed]
+            return f"{failed[0].name} differs" + (f"; {_counted(others)} passed." if others else ".")
         worst = self.findings[0]
         if not worst.ratio:
             return f"{_counted(self.findings)} without deviation."
@@ -116,6 +124,16 @@ class Comparison:
 
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         write_comparison_page(self, Path(path))
+
+
+def _plain(number: float, digits: int) -> str:
+    """Rounded to significant digits, with an exponent only where it is very large or small."""
+    return f"{float(f'{number:.{digits}g}'):.{max(digits, 10)}g}"
+
+
+def _moment(time: float) -> str:
+    unit, seconds = ("d", 86400) if abs(time) >= 10 * 86400 else ("h", 3600)
+    return f"{_plain(time, 8)} s" + (f" ({time / seconds:.4g} {unit})" if abs(time) >= 7200 else "")
 
 
 def _counted(findings: Sequence[Finding]) -> str:

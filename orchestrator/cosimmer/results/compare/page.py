@@ -14,6 +14,7 @@ from cosimmer.results.report.charts import Trace, chart, line
 _POINTS = 1500
 _MOST_ROWS = 500
 _RESULT_LINE = {"color": "#2563b0", "width": 1.5}
+_REFERENCE_LINE = {"color": "#e08a1e", "width": 2.5}
 _LAYOUT = {"legend": {"traceorder": "normal"}}
 
 
@@ -37,9 +38,7 @@ def verdict(comparison: Comparison) -> Markup:
 
 
 def changes_table(comparison: Comparison) -> Markup:
-    rows = (
-        [name, *("" if side is None else str(side) for side in sides)] for name, *sides in comparison.changes
-    )
+    rows = ([change.name, *change.texts] for change in comparison.changes)
     return page.table(("FMU, setting or version", "Result", "Reference"), rows)
 
 
@@ -76,7 +75,7 @@ def _tube_chart(finding: Finding) -> Markup:
     low, high = envelope(reference, times, shift)
     traces = [
         *_band("Tube", times, low - finding.allowed, high + finding.allowed),
-        line("Reference", reference.time, reference.values, _POINTS, line={"color": "#2f7d4f", "width": 1}),
+        line("Reference", reference.time, reference.values, _POINTS, line=_REFERENCE_LINE),
         line("Result", result.time, result.values, _POINTS, line=_RESULT_LINE),
     ]
     if finding.ratio:

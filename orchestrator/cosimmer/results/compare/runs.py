@@ -66,7 +66,7 @@ def from_folder(folder: Path) -> Run:
         )
     if not (folder / run_folder.SUMMARY).exists():
         return from_table(file, TableOptions())
-    summary = read_json(folder / run_folder.SUMMARY, FORMAT_VERSION)
+    summary = read_json(folder / run_folder.SUMMARY, FORMAT_VERSION, "Repeat the run.")
     # A run that failed, or that has no outputs, may have left nothing that reads as a table.
     try:
         run = from_table(file, TableOptions(), literal=True)
@@ -91,12 +91,12 @@ def from_table(path: Path, options: TableOptions, *, literal: bool = False) -> R
     return Run(str(path), signals, span, has_internals=path.suffix.lower() == ".mat", warnings=table.warnings)
 
 
-def read_json(path: Path, version: int) -> dict[str, Any]:
+def read_json(path: Path, version: int, remedy: str) -> dict[str, Any]:
     try:
         content = json.loads(read_bytes(path))
         newer = content["format_version"] > version
     except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"{path} is damaged, or not written by Cosimmer ({error}).") from None
+        raise InputError(f"{path} is damaged, or not written by Cosimmer ({error}). {remedy}") from None
     if newer:
         raise InputError(f"{path} is from a newer Cosimmer. Install that, or write the file again.")
     return content

@@ -16,6 +16,7 @@ FORMAT_VERSION = 1
 # The shares of a signal's tolerance that storing it may use up.
 _THINNING = 0.1
 _ROUNDING = 0.02
+_REMEDY = "Restore it, or write it again with --update."
 
 
 def reference_text(run: Run, criteria: Criteria) -> str:
@@ -51,9 +52,11 @@ def reference_text(run: Run, criteria: Criteria) -> str:
 
 
 def read_reference(path: Path) -> Run:
-    content = read_json(path, FORMAT_VERSION)
+    content = read_json(path, FORMAT_VERSION, _REMEDY)
     try:
         start, stop = map(float, content["span"])
+        if not -math.inf < start <= stop < math.inf:
+            raise ValueError("the span is no stretch of time")
         entries, figures = content["signals"], content["figures"]
         return Run(
             str(path),
@@ -66,9 +69,7 @@ def read_reference(path: Path) -> Run:
             stored_for={name: Allowance(*map(float, entry["tolerance"])) for name, entry in entries.items()},
         )
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(
-            f"{path} is damaged ({error!r}). Restore it, or write it again with --update."
-        ) from None
+        raise InputError(f"{path} is damaged ({error!r}). {_REMEDY}") from None
 
 
 def _entry(signal: Signal, allowed: Allowance) -> dict[str, Any]:

@@ -33,7 +33,7 @@ _LARGE_REFERENCE = 1_000_000
 class Verdict:
     case: str
     status: Status
-    """`new` has no reference yet, `failed` is a simulation that broke off, `invalid` a case with bad input."""
+    """`new` has no reference yet, `failed` broke off, and `invalid` has bad input."""
     message: str
     comparison: Comparison | None = None
     seconds: float = 0.0
