@@ -1,5 +1,6 @@
 import pytest
 
+from tests.fmi.conftest import outside_fmus  # noqa: F401
 from tests.system.parts import lay_out
 
 

@@ -31,13 +31,15 @@ print(json.dumps({
     for slave in execution.slave_infos() for one in execution.slave_variables(slave.index) if one.type == 0
 }))
 """
-SPRINGS = """<OspSystemStructure xmlns="http://opensimulationplatform.com/MSMI/OSPSystemStructure" version="0.1">
-<BaseStepSize>0.01</BaseStepSize><Algorithm>fixedStep</Algorithm>
+SPRINGS = """<OspSystemStructure xmlns="http://opensimulationplatform.com/MSMI/OSPSystemStructure"
+version="0.1"><BaseStepSize>0.01</BaseStepSize><Algorithm>fixedStep</Algorithm>
 <Simulators>
 <Simulator name="a" source="MassSpringSubSystem1.fmu"/><Simulator name="b" source="MassSpringSubSystem2.fmu"/>
 </Simulators><Connections>
-<VariableConnection><Variable simulator="a" name="x1"/><Variable simulator="b" name="x1"/></VariableConnection>
-<VariableConnection><Variable simulator="b" name="x2"/><Variable simulator="a" name="x2"/></VariableConnection>
+<VariableConnection>
+<Variable simulator="a" name="x1"/><Variable simulator="b" name="x1"/></VariableConnection>
+<VariableConnection>
+<Variable simulator="b" name="x2"/><Variable simulator="a" name="x2"/></VariableConnection>
 </Connections></OspSystemStructure>"""
 
 

@@ -36,7 +36,8 @@ def _value(value: Any) -> Value:
         value = value.item()
     if isinstance(value, bool | str):
         return value
-    if not isinstance(value, Real):
+    is_number = isinstance(value, Real)
+    if not is_number:
         raise ValueError("must be a number, a text, true or false.")
     if abs(value) > 1.79e308:
         return "inf" if value > 0 else "-inf"  # JSON has no infinity
@@ -80,7 +81,7 @@ def _flattened(marker: str = "", *, arrays: bool = False) -> BeforeValidator:
     def flatten(table: Any, prefix: str = "") -> Any:
         if not isinstance(table, Mapping):
             return table
-        flat = {}
+        flat: dict[str, Any] = {}
         for key, value in table.items():
             # Under a name that is already whole, a table is an entry, even with its marker misspelt.
             is_whole = bool(marker) and "." in str(key)

@@ -116,7 +116,7 @@ class Parameters:
     def _settle_all(self) -> None:
         """Plain values first, then each reference once its source is known. Chains may be long."""
         waiting: dict[tuple[str, str], list[tuple[str, str]]] = {}
-        ready = []
+        ready: list[tuple[str, str]] = []
         for key, (value, _) in self._pending.items():
             source = self._awaited(value.source) if isinstance(value, Source) else None
             (waiting.setdefault(source, []) if source else ready).append(key)

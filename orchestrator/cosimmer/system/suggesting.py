@@ -58,7 +58,8 @@ def _fits(original: Variable, new: Variable) -> bool:
 
 def _likeness(original: Variable, new: Variable) -> float:
     names = _words(original.name), _words(new.name)
-    spelling = SequenceMatcher(None, *(" ".join(sorted(words)) for words in names)).ratio()
+    first, second = (" ".join(sorted(words)) for words in names)
+    spelling = SequenceMatcher(None, first, second).ratio()
     meaning = _overlap(names[0] | _words(original.description), names[1] | _words(new.description))
     same_quantity = original.unit not in ("", "1") and new.unit not in ("", "1")
     return 0.7 * _overlap(*names) + 0.4 * spelling + 0.6 * meaning + 0.35 * same_quantity

@@ -176,7 +176,7 @@ def measure(unit: str) -> Measure:
         for name, power in atoms:
             atom = _atom(name)
             factor *= atom.scale.factor**power
-            powers.update({base: exponent * power for base, exponent in atom.powers.items()})  # type: ignore[arg-type]
+            powers.update({base: exponent * power for base, exponent in atom.powers.items()})
     except OverflowError:
         factor = math.inf
     if not 1e-100 < factor < 1e100:

@@ -67,7 +67,7 @@ class _Reader:
         }
 
     def _run(self, own: Any) -> dict[str, Any]:
-        run = {}
+        run: dict[str, Any] = {}
         for experiment in self._document.root.iterfind("DefaultExperiment"):
             times = {"start": "startTime", "stop": "stopTime"}
             run |= {key: number(experiment, name) for key, name in times.items() if experiment.get(name)}
