@@ -214,13 +214,12 @@ def single_owner() -> Iterator[Target]:
 
 
 def interpolation() -> Iterator[Target]:
-    """The report's grid is not published, so its errors serve as bounds."""
+    """The errors depend on the field, which the report does not give, so only their order of size is checked."""
     published = {"held": (-3.33, 8.80), "linear": (-0.62, 0.87), "akima": (-0.06, 0.19)}
     for method, errors in interpolation_errors(str(DENVER)).items():
         mean, rms = published[method]
         case = f"Table 3, {method}"
-        yield Target(
-            case, "mean error, points", mean, errors.mean, rms, note=f"RMS {errors.rms:.2f} for {rms}"
-        )
-        note = f"{errors.energy:+.2f} % of the year's energy"
-        yield Target(case, "RMS error, points", 0, errors.rms, rms, note=note)
+        note = f"{errors.energy:+.2f} % of {errors.exact_kwh_per_m2:.0f} kWh/m² a year"
+        yield Target(case, "mean error, points", mean, errors.mean, rms, note=note)
+        note = "not reproduced, as the field differs; order of size only"
+        yield Target(case, "RMS error, points", rms, errors.rms, rms, note=note)
