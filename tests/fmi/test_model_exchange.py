@@ -3,6 +3,7 @@ import math
 import pytest
 
 from cosimmer.fmi.unit import Refusal, UnitError
+from tests.fmi import probe
 from tests.fmi.probe import Fault
 
 pytestmark = pytest.mark.parametrize("kind", ["2-exchange", "3-exchange"])
@@ -49,6 +50,16 @@ def test_a_jump_in_an_input_is_followed(drive, kind):
     fmu["u"] = 1.0
     fmu.step_to(1e5 + 1)
     assert fmu["x"] == pytest.approx(1 - math.exp(-1), rel=1e-5)
+
+
+def test_a_jump_in_a_continuous_input_is_an_event(drive, kind, tmp_path):
+    platform = "linux64" if kind[0] == "2" else "x86_64-linux"
+    files = {f"binaries/{platform}/Probe.so": probe.library(kind[0], "-DSAMPLES_AT_EVENTS")}
+    fmu = drive(probe.build(tmp_path / "Probe.fmu", kind, files=files)).start()
+    for time, value in ((1, 2.0), (2, 2.0001)):
+        fmu["u"] = value
+        fmu.step_to(time)
+        assert fmu["y"] == 2
 
 
 def test_a_time_event_a_rounding_error_ahead_has_happened(drive, kind):

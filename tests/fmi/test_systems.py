@@ -60,7 +60,7 @@ def test_the_openmodelica_pair_converges_as_model_exchange(mass_spring, settings
 def test_an_fmu_that_blows_up_and_reports_ok_is_flagged(outside_fmus):
     result = run({"m": {"fmu": str(outside_fmus / "linux" / "Mass_Damper.fmu")}}, stop=1, step=0.01)
     assert result.signals["m.y"].abs().max() > 1e9
-    assert any("m.y" in warning for warning in result.summary["warnings"])
+    assert any("Runaway growth: m." in warning for warning in result.summary["warnings"])
 
 
 @pytest.mark.parametrize("settings", [{}, {"step": 0.01}])
@@ -125,6 +125,53 @@ def test_an_fmu_ends_the_run_cleanly(part, kind):
     result = run({"p": part(kind, fault=Fault.FINISH.value, fault_time=1.25)}, stop=3)
     assert result.summary["status"] == "ok"
     assert result.signals.index[-1] == pytest.approx(1.25, abs=1e-6)
+
+
+def test_an_fmu_with_a_fixed_internal_step_gives_a_curve_and_not_stairs(tmp_path):
+    edits = {"<CoSimulation": '<CoSimulation fixedInternalStepSize="0.01"', '"input"': '"local"'}
+    files = {"binaries/x86_64-linux/Probe.so": probe.library("3", "-DINTERNAL_STEP=0.01")}
+    path = probe.build(tmp_path / "Probe.fmu", "3", edits=edits, files=files)
+    result = run({"p": {"fmu": str(path), "parameters": {"x": 1.0}}}, stop=2)
+    x = result.signals["p.x"]
+    assert x.to_numpy() == pytest.approx(np.exp(-x.index.to_numpy()), abs=2e-5)
+    assert result.summary["components"]["p"]["steps"] < 1000
+
+
+def test_a_fixed_internal_step_does_not_delay_feed_through(part, tmp_path):
+    edits = {"<CoSimulation": '<CoSimulation fixedInternalStepSize="0.25"'}
+    parts = {
+        "a": part("3-events", period=0.7),
+        "b": {"fmu": str(probe.build(tmp_path / "B.fmu", "3", edits=edits))},
+    }
+    count = run(parts, {"b.count_in": "a.ticks"}, stop=1).signals["b.count_out"]
+    assert count.idxmax() == pytest.approx(0.7)
+
+
+def test_a_dymola_fmu_starts_in_the_steady_state_of_its_connected_input(part, tmp_path):
+    edits = {"modelName=": 'generationTool="Dymola Version 2021x" modelName='}
+    files = {"binaries/linux64/Probe.so": probe.library("2", "-DSTARTS_STEADY_EARLY")}
+    path = probe.build(tmp_path / "Probe.fmu", edits=edits, files=files)
+    parts = {"a": part("2", x=6.0, u=6.0), "b": {"fmu": str(path), "parameters": {"k": 2.0}}}
+    assert run(parts, {"b.u": "a.x"}, start=1, stop=2).signals["b.x"].to_numpy() == pytest.approx(3)
+
+
+def test_dymolas_statistics_are_recorded_only_on_request(tmp_path):
+    edits = {'name="pid"': 'name="CPUtime"', "modelName=": 'generationTool="Dymola Version 2020" modelName='}
+    parts = {"p": {"fmu": str(probe.build(tmp_path / "Probe.fmu", edits=edits))}}
+    assert "p.CPUtime" not in run(parts, stop=1).signals
+    assert "p.CPUtime" in run(parts, stop=1, signals=["p.CPUtime"]).signals
+
+
+def test_an_integer_too_wide_for_a_signal_is_flagged(part):
+    result = run({"p": part("3", wide=2**53 + 1)}, stop=1, signals=["p.wide"])
+    assert sum("wide is 9007199254740993" in warning for warning in result.summary["warnings"]) == 1
+
+
+def test_a_pending_step_is_waited_for(tmp_path):
+    edits = {"<CoSimulation": '<CoSimulation canRunAsynchronuously="true"'}
+    path = probe.build(tmp_path / "Probe.fmu", edits=edits)
+    parts = {"p": {"fmu": str(path), "parameters": {"fault": Fault.PENDING.value, "x": 1.0}}}
+    assert run(parts, stop=1, step=0.25).signals["p.x"].iloc[-1] == pytest.approx(math.exp(-1))
 
 
 def test_structural_parameters_size_the_signals(part):

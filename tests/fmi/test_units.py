@@ -148,6 +148,22 @@ def test_a_refused_instantiation_is_an_error(drive, tmp_path):
         drive(probe.build(tmp_path / "Other.fmu", edits={"{probe}": "{other}"})).start()
 
 
+def test_an_fmu_that_needs_its_tool_says_so(drive, tmp_path):
+    edits = {
+        'guid="{probe}"': 'guid="{other}" generationTool="Boiler 9"',
+        "<CoSimulation": '<CoSimulation needsExecutionTool="true"',
+    }
+    with pytest.raises(UnitError, match=r"installed \(Boiler 9\)"):
+        drive(probe.build(tmp_path / "Other.fmu", edits=edits)).start()
+
+
+@pytest.mark.parametrize("kind", ["1", "2"])
+def test_value_references_in_messages_become_names(drive, kind):
+    fmu = drive(kind).start({"fault": Fault.MENTION})
+    fmu.step_to(1)
+    assert fmu.messages == [("warning", "x, mode_in and #b0# are off at 1")]
+
+
 def test_messages_reach_their_own_instance_with_fmpy_in_the_same_process(drive, outside_fmus):
     from fmpy import simulate_fmu
 
@@ -193,6 +209,20 @@ def test_time_events_are_announced_and_have_happened_at_their_time(drive, kind):
         assert fmu[fmu.model.next_event] == tick * 0.1
         fmu.step_to(tick * 0.1)
         assert fmu["ticks"] == tick
+
+
+def test_a_step_stops_at_time_events_for_an_fmu_that_leaves_that_to_its_importer(drive, tmp_path):
+    files = {"binaries/x86_64-linux/Probe.so": probe.library("3", "-DNO_EARLY_RETURN")}
+    fmu = drive(probe.build(tmp_path / "Probe.fmu", "3-events", files=files)).start({"period": 0.25})
+    assert fmu.step_to(1.1) is None
+    assert fmu["ticks"] == 4
+
+
+def test_an_fmu_of_one_step_size_is_not_allowed_to_return_early(drive, tmp_path):
+    edits = {'canHandleVariableCommunicationStepSize="true"': ""}
+    fmu = drive(probe.build(tmp_path / "Probe.fmu", "3", edits=edits))
+    fmu.start({"period": 0.25, "fault": Fault.MENTION}).step_to(1)
+    assert len(fmu.messages) == 1  # one for each doStep
 
 
 def test_an_fmu_that_refuses_its_declared_event_mode_runs_without(drive, tmp_path):

@@ -1,6 +1,7 @@
 """What the units that call an FMU's library share: statuses, values, saved states and closing."""
 
 import ctypes
+import re
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -13,11 +14,12 @@ from cosimmer.fmi import messages
 from cosimmer.fmi.fmu_model import FmuModel
 from cosimmer.fmi.library import load_library
 from cosimmer.fmi.model import Value, Variable
-from cosimmer.fmi.unit import STATE_SLOTS, Log, Unit, UnitError
+from cosimmer.fmi.unit import STATE_SLOTS, Level, Log, Unit, UnitError
 
-OK, WARNING, DISCARD, ERROR, FATAL = range(5)
-_STATUSES = {DISCARD: "discard", ERROR: "error", FATAL: "fatal", 5: "pending"}
+OK, WARNING, DISCARD, ERROR, FATAL, PENDING = range(6)
+_STATUSES = {DISCARD: "discard", ERROR: "error", FATAL: "fatal", PENDING: "pending"}
 _TROUBLE = ("logStatusWarning", "logStatusDiscard", "logStatusError", "logStatusFatal")
+_MENTIONED_TYPES = {"r": "Real", "i": "Integer", "b": "Boolean", "s": "String"}
 Signatures = Mapping[str, tuple[Any, ...]]
 
 
@@ -70,10 +72,13 @@ class BinaryUnit(Unit):
         self._running = True
 
     def begin(self, start: float, stop: float, tolerance: float | None, values: Mapping[str, Value]) -> None:
-        self._token = messages.listen(self._instance_name, self.log)
+        self._token = messages.listen(self._instance_name, self._relay)
         self._instance = self._instantiate()
         if not self._instance:
-            raise UnitError("it could not be instantiated")
+            cause = "it could not be instantiated"
+            if "needsExecutionTool" in self.model.capabilities:
+                cause += f". It runs only where the tool that made it is installed ({self.model.tool})"
+            raise UnitError(cause)
         self._ask_for_messages()
         given = [self.model.variables[name] for name in values]
         # Inputs may only be set once initialisation has begun, and guesses only before.
@@ -82,6 +87,24 @@ class BinaryUnit(Unit):
         self._write_start_values(early, [values[variable.name] for variable in early])
         self._enter_initialization(start, stop, tolerance)
         self.set(inputs, [values[variable.name] for variable in inputs])
+
+    def _relay(self, level: Level, message: str) -> None:
+        """Before FMI 3, a message may name a variable by type and value reference, as #r12#."""
+        if self.model.generation < 3 and not self.model.python_script:
+            message = re.sub(r"#([ribs])([0-9]{1,10})#", self._mentioned, message)
+        self.log(level, message)
+
+    def _mentioned(self, mention: re.Match[str]) -> str:
+        type_name, reference = _MENTIONED_TYPES[mention[1]], int(mention[2])
+        variables = self.model.variables.values()
+        return next(
+            (
+                v.name
+                for v in variables
+                if v.reference == reference and self._TYPES[v.fmi_type][0] == type_name
+            ),
+            mention[0],
+        )
 
     def _write_start_values(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
         self._write(variables, values)

@@ -85,6 +85,7 @@ def _describe(
         reader.variables[NEXT_EVENT.name] = NEXT_EVENT
         reader.next_event = NEXT_EVENT.name
     can_roll_back = bool(flags & {"canGetAndSetFMUstate", "canGetAndSetFMUState"})
+    internal_step = None if is_exchange else _internal_step(document, offered[interface], reader)
     return FmuModel(
         name=root.get("modelName") or archive.path.stem,
         path=archive.path,
@@ -96,7 +97,8 @@ def _describe(
         tool=root.get("generationTool", ""),
         can_roll_back=can_roll_back,
         can_serialize=can_roll_back and not is_exchange and _serializes_safely(flags, archive, root),
-        can_vary_step=is_exchange or "canHandleVariableCommunicationStepSize" in flags,
+        can_vary_step=is_exchange
+        or ("canHandleVariableCommunicationStepSize" in flags and not internal_step),
         takes_slopes=is_exchange
         or ("canInterpolateInputs" in flags and document.generation < 3)
         or any(variable.slope_reference is not None for variable in reader.variables.values()),
@@ -115,7 +117,7 @@ def _describe(
         negated=reader.negated,
         arrays=reader.arrays,
         sizes=reader.sizes,
-        **_default_experiment(document, offered[interface]),
+        **_default_experiment(document, internal_step),
         **(_continuous_counts(document, reader) if is_exchange else {}),
         **_python_code(archive),
         warnings=document.warnings,
@@ -148,15 +150,30 @@ def _serializes_safely(flags: frozenset[str], archive: Archive, root: Element) -
     return bool(flags & {"canSerializeFMUstate", "canSerializeFMUState"}) and not is_foreign_python
 
 
-def _default_experiment(document: Document, interface: Element) -> dict[str, Any]:
+def _internal_step(document: Document, interface: Element, reader: VariableReader) -> float | None:
+    """The step to run at, where error control would otherwise locate each stair that a fixed solver leaves.
+
+    An FMU with feed-through is left out, as a step of its own would delay what passes through it.
+    """
+    outputs = [variable for variable in reader.variables.values() if variable.causality == "output"]
+    has_inputs = any(variable.causality == "input" for variable in reader.variables.values())
+    if not any(v.continuous for v in outputs) or (has_inputs and any(v.depends_on != () for v in outputs)):
+        return None
+    return _positive(document.number(interface.get("fixedInternalStepSize"), "the fixedInternalStepSize"))
+
+
+def _default_experiment(document: Document, internal_step: float | None) -> dict[str, Any]:
     experiment = document.root.find("DefaultExperiment")
     given = {} if experiment is None else dict(experiment.items())
-    given.setdefault("stepSize", interface.get("fixedInternalStepSize"))
     numbers = (document.number(given.get(key), f"the {key}") for key in ("startTime", "stopTime", "stepSize"))
     start, stop, step = (
         number if number is not None and math.isfinite(number) else None for number in numbers
     )
-    return {"default_start": start, "default_stop": stop, "default_step": step if step and step > 0 else None}
+    return {"default_start": start, "default_stop": stop, "default_step": internal_step or _positive(step)}
+
+
+def _positive(number: float | None) -> float | None:
+    return number if number and 0 < number < math.inf else None
 
 
 def _continuous_counts(document: Document, reader: VariableReader) -> dict[str, Any]:

@@ -17,7 +17,7 @@ _LOOSEST_TOLERANCE, _TIGHTEST_TOLERANCE = 1e-7, 1e-12
 # An indicator that changes sign twice within one of CVode's steps goes unseen.
 _FEWEST_STEPS = 500
 # A smaller jump in an input is left to CVode's error control, which then keeps its order.
-_JUMP_THAT_RESTARTS = 1e-3
+_JUMP_THAT_IS_AN_EVENT = 1e-3
 # A span below this fraction of CVode's last step is left to its next step, as it would spoil the history.
 _NEGLIGIBLE = 1e-5
 _STEPS_BETWEEN_CHECKS = 2000
@@ -64,13 +64,15 @@ class ModelExchange(EventfulUnit):
         self._resume()
 
     def set(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
-        for variable, value in zip(variables, values, strict=True):
+        given = dict(zip(variables, values, strict=True))
+        for variable in variables:
             if variable.continuous and variable.causality == "input":
-                before, now = self._inputs.get(variable, math.inf), float(value)
-                if abs(now - before) > _JUMP_THAT_RESTARTS * max(abs(now), variable.nominal or 1.0):
-                    self._must_restart = True
+                before, now = self._inputs.get(variable, math.inf), float(given[variable])
                 self._inputs[variable] = now
-        super().set(variables, values)
+                jumps = abs(now - before) > _JUMP_THAT_IS_AN_EVENT * max(abs(now), variable.nominal or 1.0)
+                if self._running and (jumps or variable in self._discrete.waiting):
+                    self._discrete.waiting[variable] = given.pop(variable)
+        super().set(list(given), list(given.values()))
 
     def set_slopes(self, variables: Sequence[Variable], slopes: Sequence[float]) -> None:
         for variable, slope in zip(variables, slopes, strict=True):

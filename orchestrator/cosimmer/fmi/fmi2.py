@@ -2,20 +2,22 @@
 
 import ctypes
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from ctypes import byref, c_char_p, c_double, c_int, c_size_t, c_uint32, c_void_p
+from time import sleep
 from typing import ClassVar
 
 from cosimmer.fmi import messages, python_fmus
-from cosimmer.fmi.binary import DISCARD, OK, WARNING, BinaryUnit, references_of, state_signatures
+from cosimmer.fmi.binary import DISCARD, OK, PENDING, WARNING, BinaryUnit, references_of, state_signatures
 from cosimmer.fmi.events import Update
 from cosimmer.fmi.exchange import ModelExchange
-from cosimmer.fmi.model import Variable
+from cosimmer.fmi.model import Value, Variable
 from cosimmer.fmi.unit import NativeCalls, Refusal
 
 _VALUES = (c_void_p, c_size_t, c_void_p)
 _VECTOR = (c_void_p, c_size_t)
-_LAST_SUCCESSFUL_TIME, _TERMINATED = 2, 3
+_STEP_STATUS, _LAST_SUCCESSFUL_TIME, _TERMINATED = 0, 2, 3
+_POLLING_SECONDS = 1e-4
 _NATIVE = (
     *(f"{verb}{kind}" for verb in ("Set", "Get") for kind in ("Real", "Integer", "Boolean")),
     *("SetRealInputDerivatives", "DoStep", "GetFMUstate", "SetFMUstate", "FreeFMUstate"),
@@ -33,7 +35,7 @@ class Fmi2Unit(BinaryUnit):
     _SIGNATURES: ClassVar = {
         **{f"{verb}{kind}": _VALUES for kind, _ in _TYPES.values() for verb in ("Get", "Set")},
         **dict.fromkeys(
-            ("EnterInitializationMode", "ExitInitializationMode", "Terminate", "FreeInstance"), ()
+            ("EnterInitializationMode", "ExitInitializationMode", "Reset", "Terminate", "FreeInstance"), ()
         ),
         **state_signatures("FMUstate"),
         "DeSerializeFMUstate": (c_char_p, c_size_t, c_void_p),
@@ -41,8 +43,7 @@ class Fmi2Unit(BinaryUnit):
         "SetupExperiment": (c_int, c_double, c_double, c_int, c_double),
         "SetRealInputDerivatives": (*_VALUES, c_void_p),
         "DoStep": (c_double, c_double, c_int),
-        "GetRealStatus": (c_int, c_void_p),
-        "GetBooleanStatus": (c_int, c_void_p),
+        **dict.fromkeys(("GetStatus", "GetRealStatus", "GetBooleanStatus"), (c_int, c_void_p)),
         **dict.fromkeys(("EnterEventMode", "EnterContinuousTimeMode"), ()),
         **dict.fromkeys(("SetContinuousStates", "GetContinuousStates", "GetDerivatives"), _VECTOR),
         **dict.fromkeys(("GetEventIndicators", "GetNominalsOfContinuousStates"), _VECTOR),
@@ -79,6 +80,31 @@ class Fmi2Unit(BinaryUnit):
 
 
 class Fmi2CoSimulation(Fmi2Unit):
+    def begin(self, start: float, stop: float, tolerance: float | None, values: Mapping[str, Value]) -> None:
+        self._experiment = start, stop, tolerance
+        self._start_values = {self.model.variables[name]: value for name, value in values.items()}
+        super().begin(start, stop, tolerance, values)
+
+    def set(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
+        if not self._running:
+            self._start_values.update(zip(variables, values, strict=True))
+        super().set(variables, values)
+
+    def end_initialization(self) -> None:
+        """Dymola's solver starts from the states that the inputs gave as initialisation began.
+
+        Where initial equations use inputs, as a steady-state start does, those are the wrong ones.
+        So such an FMU begins again, with the final inputs already in place.
+        """
+        given = self._start_values
+        inputs_changed = any(v.causality == "input" and value != v.start for v, value in given.items())
+        if inputs_changed and self.model.tool.startswith("Dymola"):
+            self._call("Reset")
+            self._ask_for_messages()
+            self._write(list(given), list(given.values()))
+            self._enter_initialization(*self._experiment)
+        super().end_initialization()
+
     def set_slopes(self, variables: Sequence[Variable], slopes: Sequence[float]) -> None:
         if not self.model.takes_slopes:
             super().set_slopes(variables, slopes)
@@ -93,12 +119,20 @@ class Fmi2CoSimulation(Fmi2Unit):
 
     def step(self, time: float, duration: float) -> Refusal | None:
         status = self._status("DoStep", time, duration, not self.model.can_roll_back)
+        while status == PENDING and self._is_asynchronous():
+            sleep(_POLLING_SECONDS)
+            answer = c_int()
+            self._call("GetStatus", _STEP_STATUS, byref(answer))
+            status = answer.value
         if status in (OK, WARNING):
             return None
         refusal = self.explain_status(status, "DoStep")
         if refusal.finished_at is not None and math.isnan(refusal.finished_at):
             return Refusal(time)
         return refusal
+
+    def _is_asynchronous(self) -> bool:
+        return "canRunAsynchronuously" in self.model.capabilities  # the standard's spelling
 
     def explain_status(self, status: int, call: str) -> Refusal:
         if status != DISCARD:
@@ -113,7 +147,9 @@ class Fmi2CoSimulation(Fmi2Unit):
             return Refusal(math.nan)
         return Refusal(reached.value)
 
-    def native_calls(self) -> NativeCalls:
+    def native_calls(self) -> NativeCalls | None:
+        if self._is_asynchronous():  # the kernel does not wait for a pending step
+            return None
         assert self._instance, "addresses exist only after begin"
         functions = {name: self._function(name) for name in _NATIVE}
         return NativeCalls(

@@ -64,6 +64,7 @@ class Fmi3Unit(BinaryUnit):
         self._written: dict[int, list[Any]] = {}
         """Arrays as they were last set, since FMI sets them only whole and allows no get after a set."""
         self._saved_written: dict[int, dict[int, list[Any]]] = {}
+        self._rounded: set[Variable] = set()
 
     def _create(self, function: str, types: Sequence[Any], *arguments: Any) -> int | None:
         """Both interfaces' instantiation begins with the same five arguments."""
@@ -177,6 +178,14 @@ class Fmi3Unit(BinaryUnit):
         except ValueError:
             raise UnitError(f"{variable.name} is binary, so it takes pairs of hexadecimal digits") from None
 
+    def _from_c(self, variable: Variable, value: Any) -> Value:
+        if variable.kind == "integer" and float(value) != value and variable not in self._rounded:
+            self._rounded.add(variable)
+            self.log(
+                "warning", f"{variable.name} is {value}; connections and results round integers above 2^53"
+            )
+        return super()._from_c(variable, value)
+
     def save(self, slot: int) -> None:
         super().save(slot)
         self._saved_written[slot] = dict(self._written)
@@ -192,9 +201,10 @@ class Fmi3CoSimulation(Fmi3Unit, EventfulUnit):
     def _instantiate(self) -> int | None:
         flags = self.model.capabilities
         self._has_event_mode = "hasEventMode" in flags
-        instance = self._create_stepping(
-            returns_early=bool(flags & {"hasEventMode", "mightReturnEarlyFromDoStep"})
-        )
+        self._takes_any_step = "canHandleVariableCommunicationStepSize" in flags
+        might_return_early = bool(flags & {"hasEventMode", "mightReturnEarlyFromDoStep"})
+        # What an early return leaves of a step is a step of another size.
+        instance = self._create_stepping(returns_early=might_return_early and self._takes_any_step)
         if not instance and self._has_event_mode:
             self._has_event_mode = False
             if instance := self._create_stepping(returns_early=False):
@@ -207,23 +217,26 @@ class Fmi3CoSimulation(Fmi3Unit, EventfulUnit):
         return self._create("InstantiateCoSimulation", types, *arguments)
 
     def step(self, time: float, duration: float) -> Refusal | None:
-        """An FMU that returns early is stepped on until it has covered the whole duration."""
+        """Steps on through time events and early returns until the whole duration is covered."""
         if self._discrete.waiting and not self._discrete.finished:
             self._handle_event()
         if self._discrete.finished:
             return Refusal(time)
         end, stalls = time + duration, 0
         while True:
+            target, due = end, self._discrete.next_event
+            if self._takes_any_step and time + self._rounding(time) < due < end - self._rounding(end):
+                target, duration = due, due - time
             has_event, terminate, early, last = c_bool(), c_bool(), c_bool(), c_double(math.nan)
             flags = map(byref, (has_event, terminate, early, last))
             status = self._status("DoStep", time, duration, not self.model.can_roll_back, *flags)
             if status not in (OK, WARNING, DISCARD):
                 raise self._failed(status, "DoStep")
             if terminate.value:
-                return Refusal(end if math.isnan(last.value) else last.value)
+                return Refusal(target if math.isnan(last.value) else last.value)
             if status == DISCARD:
                 return Refusal()
-            reached = last.value if early.value else end
+            reached = last.value if early.value else target
             if self._has_event_mode and (has_event.value or reached >= self._discrete.next_event):
                 self._handle_event()
             if self._discrete.finished:

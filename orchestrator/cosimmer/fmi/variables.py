@@ -33,6 +33,8 @@ _CAUSALITIES: dict[str, Causality] = {
     "internal": "local",
     "none": "local",
 }
+# As outputs they would steer the step size, and no two runs would be alike.
+_DYMOLA_STATISTICS = ("CPUtime", "EventCounter")
 _Names = tuple[str, ...] | None
 
 
@@ -127,6 +129,9 @@ class VariableReader:
         spelt = element.get("causality", "local")
         if self._generation == 1 and element.get("variability") == "parameter" and spelt != "output":
             return "parameter" if has_start else "calculated"
+        tool = self._document.root.get("generationTool", "")
+        if element.get("name") in _DYMOLA_STATISTICS and tool.startswith("Dymola"):
+            return "local"
         if spelt not in _CAUSALITIES:
             self._document.warn(f"has the unknown causality {spelt!r}, which is taken as local")
         return _CAUSALITIES.get(spelt, "local")

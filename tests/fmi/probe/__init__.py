@@ -10,7 +10,9 @@ from pathlib import Path
 from cosimmer.fmi.document import fmpy_folder
 
 Fault = IntEnum(
-    "Fault", "NONE ERROR FATAL SEGFAULT ABORT HANG FINISH SHORT_STEPS EXIT CHATTER UNSETTLED", start=0
+    "Fault",
+    "NONE ERROR FATAL SEGFAULT ABORT HANG FINISH SHORT_STEPS EXIT CHATTER UNSETTLED PENDING MENTION",
+    start=0,
 )
 KINDS = ("1", "2", "3", "3-events", "2-exchange", "3-exchange")
 # Name, type, causality and start value, by value reference.

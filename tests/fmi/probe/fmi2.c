@@ -1,6 +1,11 @@
 #include "fmi2FunctionTypes.h"
 #include "model.h"
 
+/* As in Dymola's FMUs, inputs set during initialisation come too late for the solver's start. */
+#ifndef STARTS_STEADY_EARLY
+#define STARTS_STEADY_EARLY 0
+#endif
+
 /* As in OpenModelica's FMUs, even errors are logged only on request. */
 static void say(Probe *p, int status, const char *message, double number) {
     const fmi2CallbackFunctions *functions = p->logger;
@@ -21,7 +26,12 @@ int fmi2SetupExperiment(void *c, int has_tolerance, double tolerance, double sta
     set_up(p, start, has_stop, stop);
     return 0;
 }
-int fmi2EnterInitializationMode(void *c) { return enter(c, INSTANTIATED, INITIALIZING); }
+int fmi2EnterInitializationMode(void *c) {
+    IN(INSTANTIATED)
+    if (STARTS_STEADY_EARLY) V(X) = V(U) / V(K);
+    return enter(c, INSTANTIATED, INITIALIZING);
+}
+int fmi2Reset(void *c) { IN(READABLE) set_defaults(p); return 0; }
 int fmi2ExitInitializationMode(void *c) { return end_initialization(c, INITIALIZING); }
 int fmi2Terminate(void *c) {
     if (((Probe *)c)->s.mode == FAILED) abort();
@@ -31,7 +41,7 @@ int fmi2GetReal(VALUES(double)) GET(value)
 int fmi2GetInteger(VALUES(int)) GET(value)
 int fmi2GetBoolean(VALUES(int)) GET(value)
 int fmi2GetString(VALUES(const char *)) GET(text)
-int fmi2SetReal(VALUES(double)) SET_NUMBERS(0)
+int fmi2SetReal(VALUES(double)) SET_NUMBERS(STARTS_STEADY_EARLY)
 int fmi2SetInteger(VALUES(int)) SET_NUMBERS(0)
 int fmi2SetBoolean(VALUES(int)) SET_NUMBERS(0)
 int fmi2SetString(VALUES(const char *)) SET_TEXTS(0)
@@ -44,7 +54,17 @@ int fmi2DeSerializeFMUstate(void *c, const char *bytes, size_t size, void **stat
 
 int fmi2SetRealInputDerivatives(void *c, const unsigned vr[], size_t n, const int order[], const double values[])
     ONE(STEPPING, p->s.slope = values[0])
-int fmi2DoStep(void *c, double time, double duration, int no_rollback) { IN(STEPPING) return do_step(p, time, duration); }
+int fmi2DoStep(void *c, double time, double duration, int no_rollback) {
+    IN(STEPPING)
+    if (V(FAULT) != PENDING) return do_step(p, time, duration);
+    p->pending_step = duration, p->polls = 3, p->s.mode = IN_PROGRESS;
+    return fmi2Pending;
+}
+int fmi2GetStatus(void *c, int kind, int *status) {
+    IN(IN_PROGRESS) NEED(kind == fmi2DoStepStatus)
+    *status = --p->polls ? fmi2Pending : (p->s.mode = STEPPING, do_step(p, p->s.time, p->pending_step));
+    return 0;
+}
 int fmi2GetBooleanStatus(void *c, int kind, int *flag) { IN(REFUSED) NEED(kind == fmi2Terminated) *flag = finishes(p); return 0; }
 int fmi2GetRealStatus(void *c, int kind, double *time) { IN(REFUSED) NEED(kind == fmi2LastSuccessfulTime) *time = p->s.time; return 0; }
 

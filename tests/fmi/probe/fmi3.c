@@ -101,6 +101,9 @@ int fmi3UpdateDiscreteStates(void *c, bool *again, bool *terminate, bool *nomina
 int fmi3DoStep(void *c, double time, double duration, bool no_rollback, bool *has_event, bool *terminate,
                bool *early, double *last) {
     IN(STEPPING) NEED(p->s.time < next_tick(p))
+#ifdef NO_EARLY_RETURN
+    NEED(time + duration < next_tick(p) + 1e-9)
+#endif
     int status = do_step(p, time, duration);
     *has_event = p->uses_events && (p->s.time >= next_tick(p) || indicator(p) > 0);
     *terminate = finishes(p), *early = p->s.time < time + duration, *last = p->s.time;

@@ -13,14 +13,14 @@ enum {
     FAULT, COUNT_IN, COUNT_OUT, RESETS, TICKS, PID, LIVE, MODE_IN, MODE_OUT, ON_IN, ON_OUT,
     TEXT, TEXT_IN, TEXT_OUT, RESOURCE, N_SCALARS
 };
-enum { NO_FAULT, ERROR, FATAL, SEGFAULT, ABORT, HANG, FINISH, SHORT_STEPS, EXIT, CHATTER, UNSETTLED };
+enum { NO_FAULT, ERROR, FATAL, SEGFAULT, ABORT, HANG, FINISH, SHORT_STEPS, EXIT, CHATTER, UNSETTLED, PENDING, MENTION };
 enum { INSTANTIATED = 1, CONFIGURING = 2, INITIALIZING = 4, EVENT = 8, CONTINUOUS = 16, STEPPING = 32,
-       REFUSED = 64, TERMINATED = 128, FAILED = 256 };
+       REFUSED = 64, TERMINATED = 128, FAILED = 256, IN_PROGRESS = 512 };
 #define RUNNING (EVENT | CONTINUOUS | STEPPING | REFUSED)
 #define READABLE (INITIALIZING | RUNNING | TERMINATED | FAILED)
 
 typedef struct {
-    double v[N_SCALARS], time, slope, direction, gains[8], vector[8];
+    double v[N_SCALARS], time, slope, direction, u_at_event, gains[8], vector[8];
     char text[4][256];
     unsigned long long size, wide;
     unsigned char blob[16];
@@ -34,7 +34,8 @@ typedef struct {
     State s;
     void *environment, *logger;
     char name[256];
-    int logging, uses_events, returns_early;
+    int logging, uses_events, returns_early, polls;
+    double pending_step;
 } Probe;
 
 static int live, dead;
@@ -46,17 +47,22 @@ static void say(Probe *p, int status, const char *message, double number);
 #define IN(modes) Probe *p = c; NEED(p->s.mode & (modes))
 #define V(reference) p->s.v[reference]
 
+static void set_defaults(Probe *p) {
+    p->s = (State){.mode = INSTANTIATED, .size = 2, .direction = 1};
+    for (int i = 0; i < 8; i++) p->s.gains[i] = i + 1;
+    V(K) = V(MODE_IN) = 1, V(LEVEL) = V(PERIOD) = 1e30;
+}
+
 static Probe *create(const char *name, const char *guid, const char *folder, void *logger, void *environment) {
     if (strcmp(guid, "{probe}")) return NULL;
     Probe *p = calloc(1, sizeof *p);
+    set_defaults(p);
     char path[4096];
     snprintf(path, sizeof path, "%sgreeting.txt", folder);
     FILE *file = fopen(path, "r");
     if (file && fgets(p->s.text[RESOURCE - TEXT], 256, file)) fclose(file);
     snprintf(p->name, sizeof p->name, "%s", name);
-    p->logger = logger, p->environment = environment, p->s.mode = INSTANTIATED, p->s.size = 2;
-    for (int i = 0; i < 8; i++) p->s.gains[i] = i + 1;
-    V(K) = V(MODE_IN) = p->s.direction = 1, V(LEVEL) = V(PERIOD) = 1e30;
+    p->logger = logger, p->environment = environment;
     live++;
     return p;
 }
@@ -91,7 +97,11 @@ static double indicator(Probe *p) { return V(X) - V(LEVEL); }
 static double value(Probe *p, unsigned reference) {
     switch (reference) {
     case DER_X: return derivative(p);
+#ifdef SAMPLES_AT_EVENTS
+    case Y: return p->s.u_at_event;
+#else
     case Y: return V(X) + V(U);
+#endif
     case U_AT_START: return p->s.mode == INITIALIZING ? V(U) : V(U_AT_START);
     case COUNT_OUT: case MODE_OUT: case ON_OUT: return V(reference - 1);
     case PID: return getpid();
@@ -121,6 +131,7 @@ static int misbehave(Probe *p, double time) {
     if (time <= V(FAULT_TIME)) return 0;
     switch ((int)V(FAULT)) {
     case ERROR: say(p, 3, "too hot", time); p->s.mode = FAILED; return 3;
+    case MENTION: say(p, 1, "#r0#, #i19# and #b0# are off", time); break;
     case FATAL: say(p, 4, "corrupt", time); dead = 1; return 4;
     case SEGFAULT: say(p, 1, "about to crash", time); raise(SIGSEGV);
     case ABORT: abort();
@@ -132,6 +143,7 @@ static int misbehave(Probe *p, double time) {
 
 /* One round of event iteration; true if another must follow. */
 static int update(Probe *p) {
+    p->s.u_at_event = V(U);
     if (V(FAULT) == CHATTER) return p->s.direction = indicator(p) > 0 ? -1 : 1, 0;
     if (indicator(p) > 0) return V(X) = 0, V(RESETS)++, V(RESET_TIME) = p->s.time, 1;
     if (p->s.time >= next_tick(p)) return V(TICKS)++, 1;
@@ -140,7 +152,11 @@ static int update(Probe *p) {
 
 /* The exact solution, for an input that ramps. */
 static void advance(Probe *p, double time) {
-    double h = time - p->s.time, lag = (V(U) - p->s.slope / V(K)) / V(K);
+    double h = time - p->s.time;
+#ifdef INTERNAL_STEP
+    h = INTERNAL_STEP * (floor(time / INTERNAL_STEP + 1e-9) - floor(p->s.time / INTERNAL_STEP + 1e-9));
+#endif
+    double lag = (V(U) - p->s.slope / V(K)) / V(K);
     V(X) += (V(X) - lag) * expm1(-V(K) * h) + p->s.slope / V(K) * h;
     V(U) += p->s.slope * h;
     p->s.time = time, p->s.set_since_step = 0;
