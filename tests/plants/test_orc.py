@@ -108,6 +108,13 @@ def test_the_useful_capacity_is_the_smallest_that_serves_all_it_can(surpluses):
     assert capacity == 0 or served(capacity - 0.5) < served(capacity)
 
 
+def test_a_source_below_the_minimum_load_is_used_in_batches_of_minutes():
+    window = cosimmer.run("orc", set={"source.mean_heat": "1 MW"}, period="", stop="6 h").window
+    switches = window.time[1:][np.diff(window.signal("cycle.running")) != 0]
+    assert len(switches) > 10
+    assert np.diff(switches).min() > 290
+
+
 def test_a_users_table_of_heat_sizes_the_store(own_heat):
     figures = cosimmer.run(own_heat).figures
     assert figures["storage_capacity_kwh"] == pytest.approx(3000, rel=1e-3)

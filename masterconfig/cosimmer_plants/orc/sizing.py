@@ -11,6 +11,7 @@ from cosimmer.system.units import UnitsError, conversion
 
 _POINTS = 20_001
 _SMALLEST_STORE_SECONDS = 60.0
+_SHORTEST_BATCH_SECONDS = 300.0
 
 
 def derive(values: Mapping[str, Any]) -> dict[str, float]:
@@ -21,8 +22,12 @@ def derive(values: Mapping[str, Any]) -> dict[str, float]:
     surplus = heat - design
     surplus[(surplus > 0) & (temperature < values["dispatcher.charge_above"])] = 0.0
     capacity = useful_capacity(time, surplus, values["store.initial_charge"] > 0)
+    seconds = _SMALLEST_STORE_SECONDS
+    if ((heat > 0) & (heat < values["dispatcher.minimum_load"] * design)).any():
+        # Such heat is gathered and used in batches; a tiny store would restart the cycle every few seconds.
+        seconds = _SHORTEST_BATCH_SECONDS / values["dispatcher.restart_charge"]
     return {
-        "store.capacity": max(capacity, _SMALLEST_STORE_SECONDS * design),
+        "store.capacity": max(capacity, seconds * design),
         "pump.design_heat": max(np.abs(surplus).max(), 0.01 * design),
         "dispatcher.return_temperature": values["store.T_cold"],
     }

@@ -91,10 +91,8 @@ def best_cycle(fluid: Fluid, spec: Specification, T_source: float, heat: float) 
     coldest = spec.sink_temperature + spec.condenser_pinch
     too_cold = f"a source at {T_source - 273.15:.1f} °C is too cold"
     if T_in < COLDEST_EXPANSION:
-        raise ComponentError(
-            f"{too_cold} for the cycle, which needs {COLDEST_EXPANSION + spec.evaporator_pinch - 273.15:.0f} °C; "
-            "draw less heat from it"
-        )
+        needed = COLDEST_EXPANSION + spec.evaporator_pinch - 273.15
+        raise ComponentError(f"{too_cold} for the cycle, which needs {needed:.0f} °C; draw less heat from it")
 
     def spare_flow(T_condensing: float, m_flow: float, outlet: Cycle) -> float:
         liquid = fluid.saturated_liquid(T_condensing)
