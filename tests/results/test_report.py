@@ -274,8 +274,12 @@ def test_the_first_version_still_opens(runs, tmp_path):
     assert "<td>lag.tau</td><td>1</td><td>3</td>" in (tmp_path / "both.html").read_text("utf-8")
 
 
-def test_the_first_version_s_result_file_still_opens(tmp_path):
+@pytest.mark.parametrize("as_saved", [str, lambda text: text.replace(",", ";").replace("\n", ";\r\n")])
+def test_the_first_version_s_result_file_still_opens(tmp_path, as_saved):
     shutil.copytree(SAMPLE, tmp_path / "run", ignore=shutil.ignore_patterns("report.html"))
+    (tmp_path / "run" / "results.csv").write_bytes(
+        as_saved((SAMPLE / "results.csv").read_text("utf-8")).encode()
+    )
     for read, reported in zip(
         read_digest(tmp_path / "run").signals, read_digest(SAMPLE).signals, strict=True
     ):

@@ -7,12 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
-
 from cosimmer.errors import InputError
 from cosimmer.results import folder as run_folder
-from cosimmer.results.formats import from_spreadsheet_text
 from cosimmer.results.report import picker
 from cosimmer.results.report.charts import embedded
 from cosimmer.results.report.departures import departures
@@ -125,13 +121,8 @@ def read_digest(folder: Path) -> Digest:
             return Digest(digest.summary, signals, plots, steps, log=digest.log, **details)
     except (FileNotFoundError, ValueError, LookupError, TypeError, AttributeError):
         pass
-    rows = _read_results(folder).select_dtypes(["number", "bool"])
-    time, units = rows.index.to_numpy(float), digest.summary["units"]
-    columns = (
-        Signal(str(name), units.get(name, ""), "", column.dtype.kind != "f", time, column.to_numpy(float))
-        for name, column in rows.items()
-    )
-    _keep_signals(digest, columns, len(rows.columns) if len(rows) else 0)
+    signals = _read_results(folder)
+    _keep_signals(digest, signals, len(signals))
     digest.notes.append(
         f"Drawn from the result file in {folder.resolve().name}, without the plant's own plots and the step "
         "sizes. Repeat the run to get those."
@@ -158,17 +149,11 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def _read_results(folder: Path) -> pd.DataFrame:
-    parquet, csv = folder / "results.parquet", folder / "results.csv"
-    path = parquet if parquet.is_file() else csv
-    if not path.is_file():
-        raise InputError(f"{folder} has no readable report, {csv.name} or {parquet.name}. Repeat the run.")
-    try:
-        rows = (
-            pd.read_parquet(path)
-            if path is parquet
-            else pd.read_csv(path).rename(columns=from_spreadsheet_text)
-        )
-        return rows.set_index(rows.pop("time").astype(np.float64))
-    except (ValueError, KeyError) as error:
-        raise InputError(f"{path} is not as a run writes it ({error}). Repeat the run.") from error
+def _read_results(folder: Path) -> list[Signal]:
+    from cosimmer.results.compare.runs import from_folder  # which no run should wait for
+
+    return [
+        Signal(name, s.unit, "", bool((s.values == s.values.round()).all()), s.time, s.values)
+        for name, s in from_folder(folder).signals.items()
+        if s.values.dtype != object
+    ]

@@ -106,5 +106,14 @@ function startPicker(picker) {
   redraw();
 }
 
+// Charts are not drawn again for paper; with a viewBox they shrink to it, where they would be cut off.
+function fitToPaper() {
+  const layers = () => document.querySelectorAll(".main-svg");
+  const box = (svg) => `0 0 ${svg.getAttribute("width")} ${svg.getAttribute("height")}`;
+  addEventListener("beforeprint", () => layers().forEach((svg) => svg.setAttribute("viewBox", box(svg))));
+  addEventListener("afterprint", () => layers().forEach((svg) => svg.removeAttribute("viewBox")));
+}
+
 drawCharts();
+fitToPaper();
 document.querySelectorAll(".picker").forEach(startPicker);
