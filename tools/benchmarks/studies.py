@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import psutil
 import tomli_w
 
+import cosimmer
 from tools.benchmarks import Row
 from tools.benchmarks._measuring import LAG, Usage, ring, whole_process
 
-_PLANT_CASES = 60
+_PLANT_CASES = 30
 
 
 def rows() -> Iterator[Row]:
@@ -48,7 +50,24 @@ def _many_cases() -> Iterator[Row]:
         file = Path(folder, "ring.toml")
         file.write_text(tomli_w.dumps(tables | {"figures": {"y": {"final": "lag0000.y"}}}), encoding="utf-8")
         _, few, many = (_sweep(file, f"lag0000.gain=1..2:{count}", 1)[0] for count in (2, 200, 2000))
+        yield from _each_process(file)
     work = "2,000 small cases against 200"
     detail = f"{many.megabytes:.0f} against {few.megabytes:.0f} MB, in the larger of study and worker"
     yield Row(work, "growth of peak memory", many.megabytes / few.megabytes, at_most=1.1, detail=detail)
     yield Row(work, "milliseconds for each further case", 1e3 * (many.seconds - few.seconds) / 1800)
+
+
+def _each_process(file: Path) -> Iterator[Row]:
+    """The peak of the larger process would hide a leak in the smaller."""
+    sizes: dict[str, list[float]] = {}
+
+    def weigh(activity: str, fraction: float | None) -> None:
+        if activity in ("200 of 2,000 cases", "2,000 of 2,000 cases"):
+            study = psutil.Process()
+            (worker,) = (child for child in study.children() if "studies.worker" in "".join(child.cmdline()))
+            for name, process in (("study", study), ("worker", worker)):
+                sizes.setdefault(name, []).append(process.memory_info().rss / 1e6)
+
+    cosimmer.sweep(file, vary={"lag0000.gain": "1..2:2000"}, workers=1, progress=weigh)
+    for name, (early, *_, late) in sizes.items():
+        yield Row("From case 200 to case 2,000", f"MB gained by the {name}", late - early, at_most=10)
