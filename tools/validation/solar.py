@@ -214,7 +214,7 @@ def single_owner() -> Iterator[Target]:
 
 
 def interpolation() -> Iterator[Target]:
-    """The errors depend on the field, which the report does not give, so only their order of size is checked."""
+    """The errors depend on the field, which is not published, so only their order of size is checked."""
     published = {"held": (-3.33, 8.80), "linear": (-0.62, 0.87), "akima": (-0.06, 0.19)}
     for method, errors in interpolation_errors(str(DENVER)).items():
         mean, rms = published[method]
