@@ -33,7 +33,6 @@ STANDARD: dict[str, float | str] = {
     "solidification_min": 1.5,
 }
 WIDER_SWINGS = {"power_swing_kw": "8 %", "turbine_swing_k": "8 %"}
-_ = None
 # In the order of STANDARD.
 PUBLISHED = {
     "baseline": (676.2, 259.6, 383.6, 426.6, 292.1, 106.2, 16.7, 54.6, 36.0),
@@ -41,7 +40,7 @@ PUBLISHED = {
     "doors": (795.1, 121.0, 405.8, 452.2, 308.0, 46.7, 19.6, 65.7, 36.3),
     "temperature-control": (796.4, 184.9, 407.0, 452.8, 309.8, 8.0, 19.7, 65.2, 36.4),
     "power-control": (791.8, 53.0, 398.2, 447.6, 292.2, 111.6, 19.5, 66.3, 36.2),
-    "no-storage": (819.8, 1128.7, _, _, 293.8, 487.3, 20.3, 60.3, 37.2),
+    "no-storage": (819.8, 1128.7, None, None, 293.8, 487.3, 20.3, 60.3, 37.2),
 }
 OWN_TOLERANCES: dict[str, dict[str, Any]] = {
     "temperature-control": {"turbine_swing_k": 4},
@@ -109,13 +108,13 @@ def operating_temperatures() -> Iterator[Target]:
     def at(flow: float, ua: float) -> "cosimmer.Result":
         return run("casting/baseline", {"feed.m_flow": flow, "exchanger.ua": ua})
 
-    very_high = (447.1, 106.0, 567.2, _, 515.3, 134.5, 11.0, 30.3, 37.4)
+    very_high = (447.1, 106.0, 567.2, None, 515.3, 134.5, 11.0, 30.3, 37.4)
     wider = {"energy_kwh": "4 %", "turbine_mean_c": 16, "recovered_percent": 1.5}
     yield from column("Table 6.3, very high", at(0.75, 5300), very_high, wider)
     yield from column("Table 6.3, very high, 4.3 kW/K", at(0.75, 4300), very_high, calibrated=list(STANDARD))
-    high = (627.9, 197.7, 455.4, _, 377.6, 124.6, 15.5, 46.5, 36.2)
+    high = (627.9, 197.7, 455.4, None, 377.6, 124.6, 15.5, 46.5, 36.2)
     yield from column("Table 6.3, high", at(1.75, 7500), high, notes={"energy_kwh": "printed as 517.9"})
-    low = (635.7, 355.1, 283.1, _, 210.8, 90.3, 16.0, 62.3, 35.1)
+    low = (635.7, 355.1, 283.1, None, 210.8, 90.3, 16.0, 62.3, 35.1)
     yield from column("Table 6.3, low", at(6, 20e3), low, notes={"power_swing_kw": "printed as 255.1"})
 
 
@@ -136,6 +135,7 @@ def silicon() -> Iterator[Target]:
     for celsius, published in ((1205, 65), (500, 90)):
         left = metal.exergy_above_ambient(celsius + ZERO_CELSIUS) / metal.exergy_above_ambient(metal.T_pour)
         yield Target("5.1", f"exergy released by {celsius} °C, %", published, 100 * (1 - left), 1)
+    basis: Any
     for conductivity, surface, basis, note in (
         (44, 13.2, "published", ""),
         (23.5, 8.8, "independent", "the published 13.2 needs two conductivities"),
@@ -176,7 +176,7 @@ def stores() -> Iterator[Target]:
 
 def baseline_changes() -> Iterator[Target]:
     bare = run("casting/no-storage", baseline_sizes("tunnel", "exchanger", "feed"))
-    published = (706.4, 984.6, _, _, _, 429.6, _, _, _)
+    published = (706.4, 984.6, None, None, None, 429.6, None, None, None)
     yield from column("6.1, baseline, no store", bare, published, {"energy_kwh": "3 %"} | WIDER_SWINGS)
 
     sizes = baseline_sizes("tunnel", "store", "exchanger", "feed")
@@ -216,11 +216,11 @@ def air_velocities() -> Iterator[Target]:
         (0, 37.1, 0.3, 854.7),
         (0.1, 36.8, 3.1, 828.2),
         (0.5, 36.3, 11.9, 612.2),
-        (1, 36.1, 16.3, _),
-        (2, 35.8, 19.4, _),
-        (5, 35.7, 21.7, _),
-        (10, 34.6, 31.8, _),
-        (20, 32.5, 49.0, _),
+        (1, 36.1, 16.3, None),
+        (2, 35.8, 19.4, None),
+        (5, 35.7, 21.7, None),
+        (10, 34.6, 31.8, None),
+        (20, 32.5, 49.0, None),
     ):
         result = run("casting/baseline", {"tunnel.air_velocity": velocity})
         case, figures = f"Table 6.2, {velocity} m/s", result.figures
@@ -265,6 +265,7 @@ def economics() -> Iterator[Target]:
         ours = finance.net_present_value(0, profit(396, 10e3), percent / 100, 20)
         yield Target("Table 6.7, as stated", quantity, stated, ours, 1, "independent")
     controlled = run("casting/power-control")
+    basis: Any
     for cost, subsidy, expected, basis in (
         (20e3, 0, 7.47, "calibrated"),
         (20e3, 0.4, 15.4, "calibrated"),

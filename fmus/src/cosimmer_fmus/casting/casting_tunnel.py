@@ -92,8 +92,9 @@ class CastingTunnel(MouldBase):
         self.heat_per_cycle = metal * (self.poured_enthalpy - cold)
         self.exergy_per_cycle = metal * self.exergy_above_ambient(self.T_pour)
         self.substep = self.stable_substep(area, self._convection(self.air_velocity))
-        self.open_cell, self.shut_cell = tuple(self._cell(shut=False)), tuple(self._cell(shut=True))
-        self.wall_capacity = Cell(*self.open_cell).wall_capacity
+        open_cell = self._cell(shut=False)
+        self.open_cell, self.shut_cell = tuple(open_cell), tuple(self._cell(shut=True))
+        self.wall_capacity = open_cell.wall_capacity
         self.pours = np.linspace(self.first_pour, self.last_pour, self.moulds).tolist()
 
         self.enthalpy = np.full((self.moulds, self.layers), cold)

@@ -1,6 +1,5 @@
-import math
-
 from cosimmer_fmus import Component, Input, Output, Parameter
+from cosimmer_fmus.physics.counterflow import log_mean
 
 
 class ExergyPowerEstimate(Component):
@@ -19,6 +18,5 @@ class ExergyPowerEstimate(Component):
     power = Output("W", depends_on=("Q", "T_in", "T_out"), nominal=4e5, doc="Electric power")
 
     def update(self, time: float) -> None:
-        drop = self.T_in - self.T_out
-        mean = drop / math.log1p(drop / self.T_out) if drop else self.T_in
+        mean = log_mean(self.T_in, self.T_out)
         self.power = self.efficiency * max(self.Q, 0.0) * max(1 - self.T_ambient / mean, 0.0)

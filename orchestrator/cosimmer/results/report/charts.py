@@ -41,7 +41,7 @@ def chart(
     All text is shown as it is, except under the key `hovertemplate`, which must hold no user's text.
     `embedded` finds the chart's arguments again by its `role`.
     """
-    data = {"title": title, "traces": traces, "x_label": x_label, "y_label": y_label}
+    data: dict[str, Any] = {"title": title, "traces": traces, "x_label": x_label, "y_label": y_label}
     data |= {"over_time": over_time, "wide": wide, "layout": layout or {}}
     return Markup(
         '<figure class="chart{}"><figcaption>{}</figcaption><div class="canvas"></div>{}</figure>'

@@ -21,17 +21,8 @@ if TYPE_CHECKING:
     from cosimmer.results.result import Result
 
 FORMAT_VERSION = 1
-_SUMMARY_TABLES = ("figures", "figure_details", "time", "energy", "mass", "steps", "components")
-_SUMMARY_TABLES += (
-    "connections",
-    "units",
-    "settings",
-    "parameters",
-    "economics",
-    "files",
-    "system",
-    "versions",
-)
+_SUMMARY_TABLES = ["figures", "figure_details", "time", "energy", "mass", "steps", "components", "units"]
+_SUMMARY_TABLES += ["connections", "settings", "parameters", "economics", "files", "system", "versions"]
 _LOG_LINES, _LONGEST_LOG_LINE = 100, 1000
 
 

@@ -12,7 +12,7 @@ from cosimmer.results.report.charts import Trace, chart
 from cosimmer.results.report.diagram import diagram
 from cosimmer.results.report.digest import Digest
 from cosimmer.results.report.page import grid, notice, paragraph, section, table
-from cosimmer.results.report.picker import picker, within_budget
+from cosimmer.results.report.picker import Signal, picker, within_budget
 from cosimmer.results.report.plots import Chart, general_plots
 from cosimmer.results.report.run_page import (
     described,
@@ -77,8 +77,11 @@ def _figures(first: Digest, second: Digest, labels: Sequence[str]) -> Markup:
         )
         change = None if a is None or b is None else b - a
         # A percentage of a temperature in °C would mean nothing.
-        is_relative = change is not None and a and "°" not in unit
-        percent = page.Number(f"{change / abs(a):+z.2%}".replace("%", " %")) if is_relative else None
+        percent = (
+            page.Number(f"{100 * (b - a) / abs(a):+z.2f} %")
+            if a and b is not None and "°" not in unit
+            else None
+        )
         signed = page.Number(f"+{page.number(change)}") if change and change > 0 else change
         rows.append((described(name, (details[1] | details[0])[name]["doc"]), a, b, signed, unit, percent))
     return table(("", *labels, "Change", "Unit", "Relative change"), rows)
@@ -124,7 +127,7 @@ def _general_plots(first: Digest, second: Digest, connected: set[str]) -> list[l
     others = {(signal.name, signal.unit): signal for signal in second.signals}
     pairs = [(s, others[s.name, s.unit]) for s in first.signals if (s.name, s.unit) in others]
     moving = [pair for pair in pairs if pair[0].varies or pair[1].varies] or pairs
-    sides = list(zip(*moving, strict=True)) or [first.signals, second.signals]
+    sides: list[Sequence[Signal]] = list(zip(*moving, strict=True)) or [first.signals, second.signals]
     return [general_plots(side, connected, all_of_them=bool(moving)) for side in sides]
 
 

@@ -35,7 +35,7 @@ def number(value: float) -> str:
     return f"{value:.4g}"
 
 
-def join(parts: Iterable[object]) -> Markup:
+def join(parts: Iterable[Any]) -> Markup:
     return Markup("").join(parts)
 
 
