@@ -76,7 +76,7 @@ class BinaryUnit(Unit):
         self._instance = self._instantiate()
         if not self._instance:
             cause = "it could not be instantiated"
-            if "needsExecutionTool" in self.model.capabilities:
+            if "needsExecutionTool" in self.model.capabilities and not self.model.python_script:
                 cause += f". It runs only where the tool that made it is installed ({self.model.tool})"
             raise UnitError(cause)
         self._ask_for_messages()

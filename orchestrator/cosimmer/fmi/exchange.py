@@ -59,7 +59,7 @@ class ModelExchange(EventfulUnit):
     def end_initialization(self) -> None:
         size, roots = max(self.model.state_count, 1), self.model.indicator_count  # CVode needs a state
         self._integrator = Integrator(size, self._derivatives, roots, self._roots, self._span / _FEWEST_STEPS)
-        self._continuous_states = self._integrator.states
+        self._continuous_states: Any = self._integrator.states
         super().end_initialization()
         self._resume()
 

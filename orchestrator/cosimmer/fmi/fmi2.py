@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from ctypes import byref, c_char_p, c_double, c_int, c_size_t, c_uint32, c_void_p
 from time import sleep
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from cosimmer.fmi import messages, python_fmus
 from cosimmer.fmi.binary import DISCARD, OK, PENDING, WARNING, BinaryUnit, references_of, state_signatures
@@ -115,7 +115,8 @@ class Fmi2CoSimulation(Fmi2Unit):
             orders = (c_int * count)(*[1] * count)
             self._call("SetRealInputDerivatives", references_of(variables), count, orders, values)
         else:
-            self._call("SetReal", (c_uint32 * count)(*[v.slope_reference for v in variables]), count, values)
+            references: list[Any] = [variable.slope_reference for variable in variables]
+            self._call("SetReal", (c_uint32 * count)(*references), count, values)
 
     def step(self, time: float, duration: float) -> Refusal | None:
         status = self._status("DoStep", time, duration, not self.model.can_roll_back)

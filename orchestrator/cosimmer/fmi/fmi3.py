@@ -102,7 +102,8 @@ class Fmi3Unit(BinaryUnit):
         due = c_double()
         self._call(
             "UpdateDiscreteStates",
-            *map(byref, (again, terminate, nominals_changed, states_changed, has_next, due)),
+            *map(byref, (again, terminate, nominals_changed, states_changed, has_next)),
+            byref(due),
         )
         return Update(again.value, terminate.value, due.value if has_next.value else math.inf)
 
@@ -228,7 +229,7 @@ class Fmi3CoSimulation(Fmi3Unit, EventfulUnit):
             if self._takes_any_step and time + self._rounding(time) < due < end - self._rounding(end):
                 target, duration = due, due - time
             has_event, terminate, early, last = c_bool(), c_bool(), c_bool(), c_double(math.nan)
-            flags = map(byref, (has_event, terminate, early, last))
+            flags = *map(byref, (has_event, terminate, early)), byref(last)
             status = self._status("DoStep", time, duration, not self.model.can_roll_back, *flags)
             if status not in (OK, WARNING, DISCARD):
                 raise self._failed(status, "DoStep")

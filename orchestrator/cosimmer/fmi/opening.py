@@ -2,6 +2,7 @@
 
 import threading
 
+from cosimmer.fmi.binary import BinaryUnit
 from cosimmer.fmi.fmi1 import Fmi1CoSimulation
 from cosimmer.fmi.fmi2 import Fmi2CoSimulation, Fmi2ModelExchange
 from cosimmer.fmi.fmi3 import Fmi3CoSimulation, Fmi3ModelExchange
@@ -47,5 +48,5 @@ def _obstacle(model: FmuModel) -> str:
 def open_here(name: str, model: FmuModel, log: Log) -> Unit:
     if model.interface == "model-exchange":
         return (Fmi2ModelExchange if model.generation == 2 else Fmi3ModelExchange)(name, model, log)
-    stepping = {1: Fmi1CoSimulation, 2: Fmi2CoSimulation, 3: Fmi3CoSimulation}
+    stepping: dict[int, type[BinaryUnit]] = {1: Fmi1CoSimulation, 2: Fmi2CoSimulation, 3: Fmi3CoSimulation}
     return stepping[model.generation](name, model, log)

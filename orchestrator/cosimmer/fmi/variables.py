@@ -168,7 +168,7 @@ class VariableReader:
 
     def _input_names(self) -> dict[int, list[str]]:
         """The inputs that each key stands for, as a dependency may name any alias of an input."""
-        sharing = defaultdict(list)
+        sharing: dict[tuple[str, int], list[str]] = defaultdict(list)
         for d in self._declarations:
             if d.causality == "input":
                 sharing[d.fmi_type, d.reference] += [
