@@ -103,8 +103,8 @@ FIGURES = [
         "lcoh_usd_per_kwh", "$/kWh", "Levelised cost of heat, were the run repeated all year", economics.lcoh
     ),
     Figure("capital_usd", "$", "Capital cost of the equipment", economics.capital),
-    Figure("om_usd_per_year", "$/y", "Operation and maintenance", economics.yearly_upkeep),
-    Figure("grid_usd_per_year", "$/y", "Electricity bought for the heater", economics.yearly_grid_bill),
+    Figure("om_usd_per_year", "$/year", "Operation and maintenance", economics.yearly_upkeep),
+    Figure("grid_usd_per_year", "$/year", "Electricity bought for the heater", economics.yearly_grid_bill),
     Figure("land_acres", "acre", "Land under the field and the PV array", economics.land_acres),
     Figure("csp_capacity_mw", "MW", "The receiver's peak heat", lambda w: energy.csp_capacity(w) / 1e6),
     Figure("solar_heat_mwh", "MWh", "Heat from the receiver", mwh_of("controller.solar_heat")),

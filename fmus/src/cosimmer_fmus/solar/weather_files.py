@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable
+from datetime import datetime, timedelta
 from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -273,4 +274,4 @@ def _check_range(what: str, values: Array, time: Array, lowest: float, highest: 
 
 
 def _date(time: float) -> str:
-    return (np.datetime64("2001-01-01") + np.timedelta64(int(time), "s")).item().strftime("%d %b, %H:%M")
+    return (datetime(2001, 1, 1) + timedelta(seconds=int(time))).strftime("%d %b, %H:%M")
