@@ -4,7 +4,7 @@ import shutil
 import tempfile
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -80,8 +80,8 @@ class DaskWorkers:
 
     def __init__(self, address: str, name: str, checksums: Mapping[str, str], plants: list[str]) -> None:
         self._address, self._plugin = address, f"cosimmer-{name}"
-        self._running: dict[str, tuple[Future, Job, int]] = {}
-        self._ended: SimpleQueue[str] = SimpleQueue()
+        self._running: dict[Hashable, tuple[Future, Job, int]] = {}
+        self._ended: SimpleQueue[Hashable] = SimpleQueue()
         self._answers: deque[Answer] = deque()
         self._remark, self._asked = "", 0.0
         try:

@@ -111,7 +111,7 @@ def listed(given: Any) -> list[Value]:
 def level_count(given: Any) -> int:
     """Without making the levels, which may be far too many. 1 for a distribution or anything faulty."""
     if not isinstance(given, str):
-        return len(given) if hasattr(given, "__len__") and getattr(given, "ndim", 1) else 1
+        return len(given) if hasattr(given, "__len__") and getattr(given, "ndim", None) != 0 else 1
     span = _RANGE.fullmatch(given.strip())
     if span and re.fullmatch(r"[\d_]{1,100}", span[3] or ""):
         return int(span[3].replace("_", "") or 1)
@@ -143,8 +143,8 @@ def read_value(target: Target, given: Value) -> Value:
     variable = target.variable
     if isinstance(given, str) and variable.kind in ("real", "integer"):
         if change := _CHANGE.fullmatch(given.strip()):
-            value = _own_number(target) * (1 + float(change[1].replace(" ", "")) / 100)
-            return _tidy(value) if variable.kind == "real" else round(value)
+            changed = _own_number(target) * (1 + float(change[1].replace(" ", "")) / 100)
+            return _tidy(changed) if variable.kind == "real" else round(changed)
         if re.fullmatch(r"[-+\d.e]+(:[-+\d.e]+)+", given):
             raise ValueError(f"'{given}' is not a number. A range is LOW..HIGH, or LOW..HIGH:COUNT.")
     try:

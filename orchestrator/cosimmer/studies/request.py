@@ -25,7 +25,7 @@ def _dotted(table: Any, prefix: str = "") -> Any:
     """TOML reads `store.size = 1` as nested tables, where the name `store.size` was meant."""
     if not isinstance(table, Mapping):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         is_nested = isinstance(value, Mapping) and value and "from" not in value
         flat |= _dotted(value, f"{prefix}{key}.") if is_nested else {f"{prefix}{key}": value}

@@ -241,7 +241,7 @@ def _variable(name: str, kind: Kind) -> Variable:
 
 def _flat(table: Mapping[str, Any]) -> dict[str, Any]:
     """One level deep: `store.heat_capacity`, `run.stop`."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         is_table = isinstance(value, Mapping)
         flat |= {f"{name}.{key}": item for key, item in value.items()} if is_table else {name: value}
