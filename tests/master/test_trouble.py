@@ -51,6 +51,19 @@ def test_an_fmu_may_end_the_simulation(run, last):
     assert result.summary["warnings"] == ["s ended the simulation at 1.25 s."]
 
 
+def test_an_ending_fmu_that_rounds_time_up_still_gets_near_its_end():
+    ending = SINE.but(before_step="if (t + h >= 1.25 - 1e-5) FINISH(1.25)")
+    assert cosimmer.run(system({"s": ending}, stop=3)).signals.index[-1] == pytest.approx(1.25, abs=1e-3)
+
+
+def test_the_stairs_of_a_fixed_step_solver_get_a_hint():
+    stairs = CModel("Stairs", outputs={"y": "sin(floor(100 * t + 1e-9) / 100)"})
+    assert (
+        "give its component that `step`" in cosimmer.run(system({"s": stairs}, stop=2)).summary["warnings"][0]
+    )
+    assert not cosimmer.run(system({"s": (stairs, {"step": 0.01})}, stop=2)).summary["warnings"]
+
+
 def test_a_tolerance_missed_at_the_smallest_step_is_flagged():
     result = cosimmer.run(oscillator(tolerance=1e-6, min_step=0.05))
     assert result.summary["steps"]["tolerance_missed"] > 100

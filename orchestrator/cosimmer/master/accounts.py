@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from cosimmer.master.board import Layout
+from cosimmer.master.kernel.tables import CONTROLLED
 from cosimmer.master.plan import Plan
 
 _LIMITING_SIGNALS = 5
+_MANY_JUMPS = 100
 
 
 def component_costs(layout: Layout) -> dict[str, dict[str, Any]]:
@@ -61,6 +63,13 @@ def step_warnings(layout: Layout, plan: Plan) -> list[str]:
             f"{', at the smallest step' if limits.locates else ''}, first at {clock.first_miss:.6g} s; "
             f"at worst {clock.worst_miss:.3g}-fold, by {layout.pins[clock.missed_signal]}. {remedy}."
         )
+    if clock.events >= _MANY_JUMPS and clock.rejected > clock.accepted / 2:
+        busiest = board.signals["limited"].argmax()
+        if board.signals[busiest].role == CONTROLLED:
+            warnings.append(
+                f"Most of the work went into locating {clock.events} jumps, mainly of {layout.pins[busiest]}. "
+                "If they are the stairs of a fixed-step solver, give its component that `step`."
+            )
     warnings += [
         f"{layout.pins[slot]} switches at nearly every step, so its switches are no longer located."
         for slot in np.flatnonzero(board.signals["restless"])

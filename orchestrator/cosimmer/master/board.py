@@ -133,7 +133,7 @@ class Layout:
         self._next_slot = first + len(inputs)
         as_reals = bool(ramps and native and inputs[0].slope_reference is not None)
         if as_reals:
-            self._references[slopes:first] = [variable.slope_reference for variable in inputs[:smooth]]
+            self._references[slopes:first] = np.array([v.slope_reference for v in inputs[:smooth]])
         elif ramps:
             row |= {
                 "set_slopes": calls.functions["SetRealInputDerivatives"],

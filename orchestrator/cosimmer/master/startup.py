@@ -120,7 +120,7 @@ class StartUp:
         return self.values[pin]
 
     def _nominal(self, pin: Pin) -> float:
-        return abs(self._wiring.nominals.get(pin, pin.variable.nominal) or 1.0)
+        return abs(self._wiring.nominals.get(pin) or pin.variable.nominal or 1.0)
 
     def _has_gain(self, loop: Loop, actions: Sequence[Action]) -> bool:
         """Whether a nudge keeps coming back, which tells a real loop from undeclared dependencies."""

@@ -22,6 +22,7 @@ class Troubleshooter:
         self._layout, self._crew, self._warnings = layout, crew, warnings
         board = layout.board
         self._limits, self._clock, self._pulse = board.limits[0], board.clock[0], board.pulse[0]
+        self._short_of_the_end = 1e-6
         self.finished = False
         """An FMU has ended the simulation, at the clock's `until`."""
 
@@ -83,8 +84,11 @@ class Troubleshooter:
     def _finish(self, name: str, time: float) -> None:
         """The other units are brought to just before that time, where they can be."""
         limits, clock = self._limits, self._clock
-        before = min(time, clock.end) - max(1e-6 * (clock.end - clock.time), limits.shortest)
-        if not self.finished and self._can_go_back() and before > clock.time + limits.shortest:
+        before = min(time, clock.end) - max(
+            self._short_of_the_end * (clock.end - clock.time), limits.shortest
+        )
+        self._short_of_the_end *= 100  # an FMU with a fixed step rounds a near miss up
+        if self._can_go_back() and before > clock.time + limits.shortest:
             self._pulse.must_restore = True
         else:
             before, clock.crossing = clock.time, False

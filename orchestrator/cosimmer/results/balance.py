@@ -36,18 +36,21 @@ def balance(wiring: Wiring, window: Window, quantity: str) -> dict[str, Any]:
     ends = [(book_of(k.source), book_of(k.target)) for k in wiring.links if abs(k.factor) == 1]
     joints = nx.Graph([pair for pair in ends if all(pair)])
     intake = {name: window.change(name) for name in joints}
-    errors = {
-        " - ".join(name.replace(f".{quantity}.via", "") for name in sorted(joint)): sum(
-            map(intake.__getitem__, sorted(joint))
-        )
-        for joint in nx.connected_components(joints)
+    by_joint = {
+        " - ".join(name.replace(f".{quantity}.via", "") for name in joint): [intake[name] for name in joint]
+        for joint in map(sorted, nx.connected_components(joints))
     }
+    errors = {joint: sum(amounts) for joint, amounts in by_joint.items()}
     passed_on: dict[bool, float] = defaultdict(float)
     for amount in intake.values():
         passed_on[amount > 0] += abs(amount)
     entered = sum(book["in"] for book in books.values()) - passed_on[True]
     left = sum(book["out"] + book["lost"] for book in books.values()) - passed_on[False]
-    throughput = max(entered, left) if max(entered, left) > 1e-6 * passed_on[True] else passed_on[True]
+    # The smaller measure, so that neither a loop nor a large flow that bypasses the coupling flatters it.
+    busiest = max((sum(map(abs, amounts)) / 2 for amounts in by_joint.values()), default=0.0)
+    crossed = max(entered, left)
+    is_closed = crossed <= 1e-6 * passed_on[True]
+    throughput = busiest if is_closed else min(crossed, busiest or crossed)
     error = sum(map(abs, errors.values())) / throughput if throughput > 0 else 0.0
     return {
         "coupling_error": error if errors else None,

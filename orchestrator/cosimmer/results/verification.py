@@ -27,9 +27,11 @@ def movements(result: Result, tighter: Result) -> dict[str, Any]:
     signals = {}
     for column in result._wiring.columns:
         if column.shown and column.pin.variable.continuous:
-            other = second.signal(column.name)
-            difference = np.abs(first.signal(column.name) - np.interp(time, other_time, other))[clear]
-            scale = max(np.abs(other).max(), abs((column.pin.variable.nominal or 0.0) * column.factor)) or 1.0
+            values = second.signal(column.name)
+            difference = np.abs(first.signal(column.name) - np.interp(time, other_time, values))[clear]
+            scale = (
+                max(np.abs(values).max(), abs((column.pin.variable.nominal or 0.0) * column.factor)) or 1.0
+            )
             signals[column.name] = float(difference.max(initial=0.0) / scale)
     return {
         "figures": dict(sorted(figures.items(), key=lambda item: -item[1]["moved"])),
