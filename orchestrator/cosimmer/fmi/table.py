@@ -131,11 +131,11 @@ class TableUnit(Unit):
         assert isinstance(model, TableModel)
         schedule = model.schedule
         # A memoryview yields Python numbers several times faster than an array does.
-        self._times: Any = memoryview(np.ascontiguousarray(schedule.time))
-        self._events = memoryview(schedule.events)
+        self._times: Any = np.ascontiguousarray(schedule.time).data
+        self._events = schedule.events.data
         self._period = schedule.period
         self._columns: list[Any] = [
-            values if values.dtype == object else memoryview(values) for values in schedule.columns.values()
+            values if values.dtype == object else values.data for values in schedule.columns.values()
         ]
         self._converters = [_CONVERTERS[variable.kind] for variable in model.having("output")]
         self._saved = [0.0] * STATE_SLOTS

@@ -195,7 +195,7 @@ def _ragged_columns(body: str, delimiter: str, path: Path, first: int) -> tuple[
 def _even_counts(cells: pa.Array, starts: np.ndarray, counts: np.ndarray, places: Places) -> np.ndarray:
     """Between spaces nothing shows which cell is the missing one, so only a remark may differ in length."""
     width = counts[0]
-    for row in np.flatnonzero((counts != width) & (counts > 0)):
+    for row in np.flatnonzero((counts != width) & (counts > 0)).tolist():
         if is_value(cells[starts[row]].as_py()):
             raise places.fault(
                 row,

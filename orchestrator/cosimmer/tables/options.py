@@ -27,7 +27,7 @@ class TableOptions(BaseModel):
 
     time: str | Position | None = None
     time_unit: str | None = None
-    time_origin: datetime | date | Duration | None = Field(None, union_mode="smart")
+    time_origin: datetime | date | Duration | None = Field(default=None, union_mode="smart")
     time_zone: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     sort: StrictBool = False

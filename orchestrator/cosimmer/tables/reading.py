@@ -48,7 +48,7 @@ def read_table(path: Path, options: TableOptions, *, literal: bool = False) -> T
             cells = as_texts(pa.array(cells).cast(pa.string()).fill_null(""))
         if isinstance(cells, np.ma.MaskedArray):
             booleans.add(name)
-            cells = cells.astype(float).filled(np.nan)
+            cells = np.ma.filled(cells.astype(float), np.nan)
         values[name] = cells[order]
     places = replace(raw.places, numbers=raw.places.numbers[order])
     return Table(places, time, values, units, frozenset(booleans), tuple(raw.warnings))

@@ -136,7 +136,7 @@ def _other_half(column: NamedColumn, others: list[NamedColumn]) -> NamedColumn |
 
 def _counters_within_a_day(column: NamedColumn, others: list[NamedColumn]) -> list[NamedColumn]:
     """Columns such as `Hour` and `Minute`, where the dates repeat."""
-    if not _holds_days(column) or len(column.cells.unique()) == len(column.cells):
+    if not _holds_days(column) or len(pc.unique(column.cells)) == len(column.cells):
         return []
     counters: dict[float, NamedColumn] = {}
     for other in others:

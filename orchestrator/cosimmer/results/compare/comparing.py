@@ -142,7 +142,8 @@ def _with_names_as_in(reference: Run, criteria: Criteria) -> Criteria:
 
 def _expected_signals(result: Run, reference: Run, criteria: Criteria, notes: list[str]) -> dict[str, Signal]:
     """The reference's signals that the result must have, by the result's names."""
-    plain, mapped = {}, {}
+    plain: dict[str, Signal] = {}
+    mapped: dict[str, Signal] = {}
     for theirs, signal in reference.signals.items():
         if names := criteria.mapped(theirs):
             mapped |= dict.fromkeys(names, signal)
@@ -218,8 +219,8 @@ def _signal_finding(
                 )
                 return Finding(name, False, unit, fault=fault)
     allowed = criteria.allowance(name, unit, 0.0 if is_text else reference.scale, stop - start)
-    _, time, value, expected = largest_deviation(result, reference, allowed.time)
-    return Finding(name, False, unit, value, expected, time, *allowed, curves=(result, reference))
+    _, worst_at, value, expected = largest_deviation(result, reference, allowed.time)
+    return Finding(name, False, unit, value, expected, worst_at, *allowed, curves=(result, reference))
 
 
 def _figure_findings(result: Run, reference: Run, criteria: Criteria, notes: list[str]) -> Iterator[Finding]:

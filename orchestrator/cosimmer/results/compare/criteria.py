@@ -44,7 +44,7 @@ def dotted(table: Any, leaves: Iterable[str] = ()) -> Any:
     """TOML reads `store.T = 1` as nested tables. One with any of `leaves` as a key is a value."""
     if not isinstance(table, Mapping):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, Mapping) and not set(value) & set(leaves) and not set(str(key)) & set(".*"):
             flat |= {f"{key}.{rest}": inner for rest, inner in dotted(value, leaves).items()}

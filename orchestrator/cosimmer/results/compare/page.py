@@ -66,7 +66,7 @@ def _row(finding: Finding) -> list[object]:
 
 
 def _tube_chart(finding: Finding) -> Markup:
-    assert finding.curves and finding.time is not None
+    assert finding.curves and finding.time is not None and finding.value is not None
     result, reference = finding.curves
     shift = finding.time_allowed
     # The tube has its corners a time tolerance before and after the reference's rows.

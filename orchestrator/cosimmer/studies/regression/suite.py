@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -92,7 +92,7 @@ def select(suite: Suite, patterns: Sequence[str]) -> list[str]:
 
 def run_cases(
     suite: Suite, names: Sequence[str], *, workers: int, update: bool, keep_in: Path | None
-) -> Iterator[Verdict]:
+) -> Generator[Verdict, None, None]:
     """As they finish. With `update`, each carries the text of a new reference, for `accept`."""
     cancelled = threading.Event()
 
