@@ -4,7 +4,7 @@ A package named by a `cosimmer.plants` entry point holds a folder per plant, wit
 a `.toml` per variant, `plant.py` that defines `PLANT`, and optionally `commands.py` with a Typer `app`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -58,6 +58,8 @@ class Plant:
 
     A value that a system file or the user sets wins over a derived one.
     """
+    check_economics: Callable[[Mapping[str, Any]], Iterable[str]] | None = None
+    """From the `[economics]` table to its faults, which stop a run before it begins."""
 
 
 class PlantFolder(NamedTuple):

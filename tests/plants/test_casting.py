@@ -63,21 +63,6 @@ def test_a_plant_that_never_pays_has_no_rate_of_return():
     assert result.figures["npv_eur"] < -result.figures["investment_eur"]
 
 
-@pytest.mark.parametrize(
-    ("key", "value", "said"),
-    [
-        ("subsidy_share", 40, "subsidy_share is 40"),
-        ("discount_rate", 5, "discount_rate is 5"),
-        ("hours_per_year", 20_000, "hours_per_year is 20000"),
-        ("lifetime_years", 0, "lifetime is 0 years"),
-    ],
-)
-def test_impossible_economics_give_a_warning_and_no_present_value(key, value, said):
-    result = casting.run_variant("default").with_economics({key: value})
-    assert "npv_eur" not in result.figures
-    assert {said in warning for warning in result.summary["warnings"]} == {True}
-
-
 def test_moulds_that_leave_liquid_give_a_warning_and_no_solidification_time():
     result = cosimmer.run("casting", set={"tunnel.residence_time": "30 min"}, stop="2 h")
     assert any("before it is solid" in warning for warning in result.summary["warnings"])

@@ -179,11 +179,9 @@ def test_bad_input_is_refused_before_the_run(tmp_path, monkeypatch, values, caus
         cosimmer.run("solar", set=values, stop="1 h")
 
 
-def test_a_faulty_economic_setting_costs_only_the_figures_built_on_it(hourly_year):
-    result = hourly_year.with_economics({"exchanger": "kettle"})
-    assert "renewable_fraction" in result.figures
-    assert "lcoh_usd_per_kwh" not in result.figures
-    assert "economics.exchanger is 'kettle'" in result.summary["warnings"][0]
+def test_a_faulty_economic_setting_is_refused(hourly_year):
+    with pytest.raises(cosimmer.InputError, match="'kettle' and must be"):
+        hourly_year.with_economics({"exchanger": "kettle"})
 
 
 def test_solarpilot_makes_a_table_that_the_field_reads(cli, tmp_path):

@@ -51,21 +51,15 @@ def test_the_added_electricity_is_the_papers_credit_for_net_energy(morning):
 
 
 def test_payback_counts_subsidy_and_installation(morning):
-    figures = morning.with_economics({"cost": 120_000, "subsidy": 0.5}).figures
+    figures = morning.with_economics({"cost_eur": 120_000, "subsidy_share": 0.5}).figures
     assert figures["payback_years"] == pytest.approx(60_000 / figures["profit_eur_per_year"])
     assert figures["payback_installed_years"] == pytest.approx(160_000 / figures["profit_eur_per_year"])
-
-
-def test_a_subsidy_in_percent_gives_no_payback(morning):
-    result = morning.with_economics({"subsidy": 20})
-    assert "payback_years" not in result.figures
-    assert "must be a fraction" in result.summary["warnings"][0]
 
 
 def test_the_cost_function_is_not_extrapolated():
     result = cosimmer.run("steam", stop=60, set={"accumulator.volume": 30})
     assert "cost_eur" not in result.figures
-    assert "economics.cost" in result.summary["warnings"][0]
+    assert "economics.cost_eur" in result.summary["warnings"][0]
 
 
 def test_the_reference_train_follows_the_plants_turbines():

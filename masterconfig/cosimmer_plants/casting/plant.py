@@ -8,6 +8,7 @@ from cosimmer.plants import Curve, Figure, Plant, Plot
 from cosimmer.results.window import Array, Window
 from cosimmer_fmus.physics.constants import ZERO_CELSIUS
 from cosimmer_plants import finance
+from cosimmer_plants.economic_inputs import checker
 
 TURBINE_INLET = "exchanger.cold_outlet.T"
 STORE_OUTLET = "store.outlet.T"
@@ -42,26 +43,18 @@ def where(port: str, compute: Compute) -> Compute:
     return lambda window: compute(window) if window.has(port) else None
 
 
-def up_to(most: float, window: Window, key: str) -> float:
-    """Catches a percentage that was given in place of a fraction."""
-    value = window.economic(key)
-    if not 0 <= value <= most:
-        raise ValueError(f"economics.{key} is {value:g} and must be from 0 to {most:g}")
-    return value
-
-
 def investment(window: Window) -> float:
     power_block = window.economic("power_block_eur_per_kw") * window.figure("mean_power_kw")
-    return (window.economic("recovery_cost_eur") + power_block) * (1 - up_to(1, window, "subsidy_share"))
+    return (window.economic("recovery_cost_eur") + power_block) * (1 - window.economic("subsidy_share"))
 
 
 def yearly_profit(window: Window) -> float:
-    sold_mwh = window.figure("mean_power_kw") / 1e3 * up_to(366 * 24, window, "hours_per_year")
+    sold_mwh = window.figure("mean_power_kw") / 1e3 * window.economic("hours_per_year")
     return sold_mwh * window.economic("price_eur_per_mwh") - window.economic("operating_cost_eur_per_year")
 
 
 def net_present_value(window: Window) -> float:
-    rate, years = up_to(1, window, "discount_rate"), window.economic("lifetime_years")
+    rate, years = window.economic("discount_rate"), window.economic("lifetime_years")
     return finance.net_present_value(investment(window), yearly_profit(window), rate, years)
 
 
@@ -175,4 +168,4 @@ PLOTS = [
     Plot("Controlled flow", "kg/s", controlled_flow),
 ]
 
-PLANT = Plant(FIGURES, PLOTS)
+PLANT = Plant(FIGURES, PLOTS, check_economics=checker())

@@ -77,15 +77,7 @@ def cycle_size(window: Window) -> CycleSize:
 
 def cycle_breakdown(window: Window) -> dict[str, float]:
     stated = window.economic("cycle_cost_eur")
-    if stated == "correlations":
-        return cycle_costs(cycle_size(window))
-    try:
-        cost = float(stated)
-    except ValueError:
-        cost = math.nan
-    if not 0 <= cost < math.inf:
-        raise NotAvailable(f'a cost in € or "correlations" for economics.cycle_cost_eur, not {stated!r}')
-    return {"cycle": cost}
+    return cycle_costs(cycle_size(window)) if stated == "correlations" else {"cycle": float(stated)}
 
 
 def has_store(window: Window) -> bool:

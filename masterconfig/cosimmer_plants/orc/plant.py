@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from cosimmer.plants import Curve, Figure, Plant, Plot
-from cosimmer.results.window import NotAvailable, Window
+from cosimmer.results.window import Window
 from cosimmer_fmus.physics.constants import ZERO_CELSIUS
 from cosimmer_plants import finance
+from cosimmer_plants.economic_inputs import checker
 from cosimmer_plants.orc.costs import STORAGE_PARTS, cycle_breakdown, has_store, storage_costs
 from cosimmer_plants.orc.sizing import derive
 
@@ -38,10 +39,7 @@ def percent_of(signal: str) -> Compute:
 
 
 def yearly_kwh(window: Window) -> float:
-    hours = window.economic("hours_per_year")
-    if not 0 <= hours <= 8784:
-        raise NotAvailable(f"an economics.hours_per_year from 0 to 8784, not {hours:g}")
-    return mean_power_kw(window) * hours
+    return mean_power_kw(window) * window.economic("hours_per_year")
 
 
 def investment(window: Window) -> float:
@@ -214,4 +212,4 @@ PLOTS = [
     Plot("Investment", "k€", cost_breakdown),
 ]
 
-PLANT = Plant(FIGURES, PLOTS, derive)
+PLANT = Plant(FIGURES, PLOTS, derive, checker(cycle_cost_eur=["correlations"]))

@@ -7,6 +7,7 @@ import numpy as np
 from cosimmer.plants import Curve, Figure, Plant, Plot
 from cosimmer.results.window import Array, NotApplicable, Window
 from cosimmer_fmus.physics.constants import ZERO_CELSIUS
+from cosimmer_plants.economic_inputs import checker
 from cosimmer_plants.pulse.periodic_state import derive
 
 KWH = 3.6e6
@@ -99,4 +100,4 @@ PLOTS = [
     Plot("High pressure", "bar", lambda w: [Curve("Expander inlet", w.signal("cycle.p_high") / 1e5)]),
 ]
 
-PLANT = Plant(FIGURES, PLOTS, derive)
+PLANT = Plant(FIGURES, PLOTS, derive, checker())

@@ -16,70 +16,57 @@ SOLAR_PARTS = ("field", "receiver", "tower")
 PARTS = (*SOLAR_PARTS, "pv", "heater", "storage", "hoist", "exchanger", "power_cycle")
 
 
-def amount(window: Window, key: str) -> float:
-    value = window.economic(key)
-    if isinstance(value, str) or not value >= 0:
-        raise ValueError(f"economics.{key} is {value!r}, and must be a number, at least 0")
-    return float(value)
-
-
-def choice(window: Window, key: str, *options: str) -> str:
-    if (value := window.economic(key)) not in options:
-        raise ValueError(f"economics.{key} is {value!r}, and must be one of {', '.join(options)}")
-    return value
-
-
 def capital_costs(window: Window) -> dict[str, float]:
     """Of the bare equipment, by part."""
     area, csp = window.parameter("field.area"), energy.csp_capacity(window)
-    heater, height = window.parameter("controller.heater_capacity"), amount(window, "tower_height_m")
+    heater, height = window.parameter("controller.heater_capacity"), window.economic("tower_height_m")
     stored = window.parameter("controller.demand") * window.parameter("controller.storage_hours") * HOUR
     per_kilogram = energy.particle_heat(window)
-    T_hot, media = window.parameter("controller.T_hot"), amount(window, "media_usd_per_tonne")
+    T_hot, media = window.parameter("controller.T_hot"), window.economic("media_usd_per_tonne")
     return {
-        "field": area * amount(window, "heliostat_usd_per_m2"),
-        "receiver": csp / 1e3 * amount(window, "receiver_usd_per_kw"),
-        "tower": costs.tower(height, amount(window, "tower_fixed_usd")) if area else 0.0,
-        "pv": window.parameter("pv.capacity") / 1e3 * amount(window, "pv_usd_per_kw"),
+        "field": area * window.economic("heliostat_usd_per_m2"),
+        "receiver": csp / 1e3 * window.economic("receiver_usd_per_kw"),
+        "tower": costs.tower(height, window.economic("tower_fixed_usd")) if area else 0.0,
+        "pv": window.parameter("pv.capacity") / 1e3 * window.economic("pv_usd_per_kw"),
         "heater": sum(costs.heater(heater)),
         "storage": sum(costs.silo(stored / per_kilogram, T_hot, media)),
         # Without a tower or a silo there is nothing to lift the particles to.
         "hoist": costs.hoist((csp + heater) / per_kilogram, height) if area or stored else 0.0,
         "exchanger": _exchanger_cost(window),
-        "power_cycle": amount(window, "power_cycle_kw") * amount(window, "power_cycle_usd_per_kw"),
+        "power_cycle": window.economic("power_cycle_kw") * window.economic("power_cycle_usd_per_kw"),
     }
 
 
 def _exchanger_cost(window: Window) -> float:
-    kind = choice(window, "exchanger", "boiler", "fluidised-bed", "none")
-    duty, pressure = window.parameter("controller.demand"), 1e6 * amount(window, "exchanger_mpa")
+    kind = window.economic("exchanger")
+    duty, pressure = window.parameter("controller.demand"), 1e6 * window.economic("exchanger_mpa")
     if kind != "boiler":
         return sum(costs.fluidised_bed(duty, pressure)) if kind == "fluidised-bed" else 0.0
-    hot_end = window.parameter("controller.T_hot") - ZERO_CELSIUS - amount(window, "boiler_steam_c")
-    cold_end = window.parameter("controller.T_cold") - ZERO_CELSIUS - amount(window, "boiler_feed_c")
+    hot_end = window.parameter("controller.T_hot") - ZERO_CELSIUS - window.economic("boiler_steam_c")
+    cold_end = window.parameter("controller.T_cold") - ZERO_CELSIUS - window.economic("boiler_feed_c")
     if min(hot_end, cold_end) <= 0:
         raise ValueError("the particles must be hotter than economics.boiler_steam_c and boiler_feed_c")
     return costs.boiler(duty, log_mean(hot_end, cold_end), pressure)
 
 
 def capital(window: Window) -> float:
-    return sum(capital_costs(window).values()) * amount(window, "capital_factor")
+    return sum(capital_costs(window).values()) * window.economic("capital_factor")
 
 
 def yearly_upkeep(window: Window) -> float:
     parts = capital_costs(window)
     others = sum(cost for name, cost in parts.items() if name not in (*SOLAR_PARTS, "pv", "power_cycle"))
-    return amount(window, "om_factor") * (
-        energy.csp_capacity(window) / 1e3 * amount(window, "csp_om_usd_per_kw")
-        + window.parameter("pv.capacity") / 1e3 * amount(window, "pv_om_usd_per_kw")
-        + others * amount(window, "other_om_share")
+    return window.economic("om_factor") * (
+        energy.csp_capacity(window) / 1e3 * window.economic("csp_om_usd_per_kw")
+        + window.parameter("pv.capacity") / 1e3 * window.economic("pv_om_usd_per_kw")
+        + others * window.economic("other_om_share")
     )
 
 
 def yearly_grid_bill(window: Window) -> float:
     bought = energy.backup_heat(window) / window.parameter("controller.heater_efficiency")
     paid = energy.total(window, bought * window.signal("tariff.price")) / energy.KWH
-    return paid * YEAR / window.duration * amount(window, "tariff_factor")
+    return paid * YEAR / window.duration * window.economic("tariff_factor")
 
 
 def _yearly_cost(window: Window) -> float:
@@ -87,7 +74,7 @@ def _yearly_cost(window: Window) -> float:
 
 
 def _heat_kw(window: Window) -> float:
-    return window.parameter("controller.demand") / 1e3 * amount(window, "output_factor")
+    return window.parameter("controller.demand") / 1e3 * window.economic("output_factor")
 
 
 def _terms(window: Window) -> tuple[float, float]:
@@ -101,7 +88,7 @@ def lcoh(window: Window) -> float | None:
 
 def lifetime_costs(window: Window) -> dict[str, float]:
     """Capital by part, and the present value of the electricity bought."""
-    factor = amount(window, "capital_factor")
+    factor = window.economic("capital_factor")
     grid = window.figure("grid_usd_per_year") * finance.annuity_factor(*_terms(window))
     return {name: factor * cost for name, cost in capital_costs(window).items()} | {"grid": grid}
 
@@ -112,14 +99,14 @@ def share_percent(window: Window, *parts: str) -> float:
 
 
 def land_acres(window: Window) -> float:
-    field = window.parameter("field.area") * amount(window, "field_land_multiplier")
+    field = window.parameter("field.area") * window.economic("field_land_multiplier")
     modules = window.parameter("pv.capacity") / 1000 / window.parameter("pv.module_efficiency")
-    return (field + modules / amount(window, "pv_ground_coverage")) / ACRE
+    return (field + modules / window.economic("pv_ground_coverage")) / ACRE
 
 
 def single_owner_lcoh(window: Window, basis: str) -> float | None:
     """`basis` is nominal or real."""
-    finances = choice(window, "single_owner", "off", "defaults", "plain")
+    finances = window.economic("single_owner")
     if finances == "off":
         return None
     rate, years = _terms(window)

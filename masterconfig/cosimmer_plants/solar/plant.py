@@ -12,6 +12,7 @@ from cosimmer_fmus import ComponentError
 from cosimmer_fmus.physics.calendar import HOUR
 from cosimmer_fmus.physics.constants import ZERO_CELSIUS
 from cosimmer_fmus.solar.weather_files import read_weather
+from cosimmer_plants.economic_inputs import checker
 from cosimmer_plants.solar import economics, energy
 from cosimmer_plants.solar.plots import PLOTS
 
@@ -160,4 +161,9 @@ FIGURES = [
     ),
 ]
 
-PLANT = Plant(FIGURES, PLOTS, derive)
+PLANT = Plant(
+    FIGURES,
+    PLOTS,
+    derive,
+    checker(exchanger=["boiler", "fluidised-bed", "none"], single_owner=["off", "defaults", "plain"]),
+)

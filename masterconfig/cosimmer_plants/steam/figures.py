@@ -1,7 +1,5 @@
 """What a run of the steam plant recovers, earns and costs."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from cosimmer.plants import Figure
@@ -18,29 +16,19 @@ def _total(window: Window, values: Array) -> float:
     return float(np.trapezoid(values, window.time))
 
 
-def _amount(window: Window, name: str, highest: float = np.inf) -> float:
-    value = window.economic(name)
-    with suppress(ValueError):
-        value = float(value)
-    if isinstance(value, str) or not 0 <= value <= highest:
-        wanted = "a number, 0 or more" if highest == np.inf else f"a fraction from 0 to {highest:g}"
-        raise ValueError(f"economics.{name} is {value!r} and must be {wanted}")
-    return value
-
-
 def installation_cost(window: Window) -> float:
-    return _amount(window, "installation")
+    return window.economic("installation_eur")
 
 
 def subsidy(window: Window) -> float:
-    return _amount(window, "subsidy", highest=1)
+    return window.economic("subsidy_share")
 
 
 def price(window: Window) -> Array:
     """In € per MWh, at each time."""
     if window.has("market.price"):
         return window.signal("market.price")
-    return np.full(len(window.time), _amount(window, "price"))
+    return np.full(len(window.time), window.economic("price_eur_per_mwh"))
 
 
 def power(window: Window, train: str = "") -> Array:
@@ -81,12 +69,12 @@ def _starts(window: Window, flow: str) -> int:
 
 
 def _cost(window: Window) -> float:
-    if window.economic("cost") != "fit":
-        return _amount(window, "cost")
+    if window.economic("cost_eur") != "fit":
+        return float(window.economic("cost_eur"))
     size = window.figure("capacity_kwh"), window.parameter("charge_valve.max_flow")
     if not costs.within_fit(*size):
         raise NotAvailable(
-            "a number for economics.cost, as the cost function covers only "
+            "a number for economics.cost_eur, as the cost function covers only "
             "{:g} to {:g} kWh and {:g} to {:g} kg/s".format(*costs.CAPACITY_RANGE, *costs.CHARGE_FLOW_RANGE)
         )
     return costs.fitted_cost(*size)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cosimmer.plants import Curve, Plant, Plot
 from cosimmer.results.window import Window
+from cosimmer_plants.economic_inputs import checker
 from cosimmer_plants.steam.figures import CHARGE, DISCHARGE, FIGURES, MAKEUP, added_power
 
 _CLOSE_UP = 1200.0  # s on each side of the largest burst
@@ -82,4 +83,5 @@ PLANT = Plant(
         Plot("Duration of the excess", "kg/s", _duration_curve, "Hours at or above this flow"),
     ),
     derive=_reference_train,
+    check_economics=checker(cost_eur=["fit"]),
 )

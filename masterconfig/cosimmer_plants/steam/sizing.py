@@ -65,7 +65,9 @@ class Study:
         self.warnings: dict[str, None] = {}
 
     def run_without_storage(self, show: Progress) -> Window:
-        closed = dict.fromkeys(("charge_valve.max_flow", "discharge_valve.max_flow", "economics.cost"), 0.0)
+        closed = dict.fromkeys(
+            ("charge_valve.max_flow", "discharge_valve.max_flow", "economics.cost_eur"), 0.0
+        )
         return self._run(closed, "Without storage", show).window
 
     def verify(self, design: Design, label: str, show: Progress) -> Figures:

@@ -69,6 +69,9 @@ class Result:
         values = {name.removeprefix("economics."): value for name, value in values.items()}
         if unknown := [name for name in values if name not in known]:
             raise InputError(*(f"There is no economics.{name}.{nearest(name, known)}" for name in unknown))
+        plant = self._wiring.plant
+        if plant and plant.check_economics and (faults := list(plant.check_economics(values))):
+            raise InputError(*faults)
         other = copy.copy(self)
         other._wiring = replace(self._wiring, economics={**known, **values})
         figures, warnings = ({}, []) if self._outcome.error else evaluate_figures(other._wiring, other.window)

@@ -45,6 +45,8 @@ class Binding:
         self._plain_faces: dict[Model, Face] = {}
         self.settings = self._settings()
         self.plant = self._plant()
+        if self.plant and self.plant.check_economics:
+            self.faults += self.plant.check_economics(system.economics)
         self._uses: dict[str, dict[str, Kind]] = {}
         self.unreadable_originals: dict[str, InputError] = {}
         self.faces = self._read_faces()
