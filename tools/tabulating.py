@@ -17,7 +17,7 @@ def tabulate_modules(
     cells: Callable[[Any], Sequence[object]],
     usage: str,
 ) -> int:
-    """`function` of each module yields items with `met`. Returns the exit code: 1 if any is not met."""
+    """`function` of each module yields items whose `met` is a bool or None. Returns 1 if any is False."""
     known = [module.name for module in pkgutil.iter_modules(package.__path__) if module.name[0] != "_"]
     parser = argparse.ArgumentParser(description=usage)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
@@ -28,9 +28,11 @@ def tabulate_modules(
     all_met = True
     for name in arguments.names or known:
         items = list(getattr(import_module(f"{package.__name__}.{name}"), function)())
-        met = sum(item.met for item in items)
-        all_met &= met == len(items)
-        title = f"{name}: {met} of {len(items)} met"
+        judged = [item.met for item in items if item.met is not None]
+        all_met &= all(judged)
+        title = f"{name}: {sum(judged)} of {len(judged)} met"
+        if len(judged) < len(items):
+            title += f"; {len(items) - len(judged)} more shown"
         if arguments.markdown:
             print(f"{title}\n")
             for row in [header, ["---"] * len(header), *map(cells, items)]:

@@ -9,9 +9,10 @@ HEADER = ("case", "quantity", "published", "ours", "difference", "allowed", "bas
 
 
 def cells(target: validation.Target) -> tuple[object, ...]:
-    numbers = (target.published, target.ours, target.ours - target.published, target.tolerance)
-    verdict = "yes" if target.met else "NO"
-    return (target.case, target.quantity, *map(float, numbers), target.basis, verdict, target.note)
+    numbers = (target.published, target.ours, target.ours - target.published)
+    allowed = "" if target.tolerance is None else float(target.tolerance)
+    verdict = "not reproduced" if target.met is None else "yes" if target.met else "NO"
+    return (target.case, target.quantity, *map(float, numbers), allowed, target.basis, verdict, target.note)
 
 
 if __name__ == "__main__":

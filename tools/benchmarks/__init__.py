@@ -19,7 +19,9 @@ class Row:
         return "" if self.at_most is None else f"≤ {self.at_most:g}"
 
     @property
-    def met(self) -> bool:
+    def met(self) -> bool | None:
+        if not self.target:
+            return None
         return (self.at_least is None or self.value >= self.at_least) and (
             self.at_most is None or self.value <= self.at_most
         )

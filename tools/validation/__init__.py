@@ -11,12 +11,12 @@ class Target:
     quantity: str
     published: float
     ours: float
-    tolerance: float
-    """Absolute, about `published`."""
+    tolerance: float | None
+    """Absolute, about `published`. None shows a value that rests on unpublished data; `note` says which."""
     basis: Literal["published", "independent", "exact", "calibrated"] = "published"
     """`independent` is a separate calculation; `calibrated` checks arithmetic only."""
     note: str = ""
 
     @property
-    def met(self) -> bool:
-        return abs(self.ours - self.published) <= self.tolerance
+    def met(self) -> bool | None:
+        return None if self.tolerance is None else abs(self.ours - self.published) <= self.tolerance

@@ -214,12 +214,13 @@ def single_owner() -> Iterator[Target]:
 
 
 def interpolation() -> Iterator[Target]:
-    """The errors depend on the field, which is not published, so only their order of size is checked."""
     published = {"held": (-3.33, 8.80), "linear": (-0.62, 0.87), "akima": (-0.06, 0.19)}
-    for method, errors in interpolation_errors(str(DENVER)).items():
-        mean, rms = published[method]
-        case = f"Table 3, {method}"
+    found = interpolation_errors(str(DENVER))
+    ranking = sorted(found, key=lambda method: -found[method].rms)
+    for rank, (method, (mean, rms)) in enumerate(published.items(), 1):
+        case, errors = f"Table 3, {method}", found[method]
         note = f"{errors.energy:+.2f} % of {errors.exact_kwh_per_m2:.0f} kWh/m² a year"
-        yield Target(case, "mean error, points", mean, errors.mean, rms, note=note)
-        note = "not reproduced, as the field differs; order of size only"
-        yield Target(case, "RMS error, points", rms, errors.rms, rms, note=note)
+        yield Target(case, "rank by RMS error", rank, ranking.index(method) + 1, 0, note=note)
+        note = "depends on the field, which is not published"
+        yield Target(case, "mean error, points", mean, errors.mean, None, note=note)
+        yield Target(case, "RMS error, points", rms, errors.rms, None, note=note)

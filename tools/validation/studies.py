@@ -91,9 +91,11 @@ def solar_tornado() -> Iterator[Target]:
         ranked = [name.removeprefix("economics.") for name in rows["input"]]
         for rank, name in enumerate(order, 1):
             note = f"swing {rows['swing'][ranked.index(name)]:.4f} $/kWh"
-            if "cogeneration" in system and name == TARIFF:
+            needs_prices = "cogeneration" in system and rank > 1
+            if needs_prices:
                 note += "; Table A-8's grid bill, from unpublished prices, is half as large again"
-            yield Target(f"Table 12, {system}", f"rank of {name}", rank, ranked.index(name) + 1, 0, note=note)
+            ours, allowed = ranked.index(name) + 1, None if needs_prices else 0
+            yield Target(f"Table 12, {system}", f"rank of {name}", rank, ours, allowed, note=note)
 
 
 def solar_monte_carlo() -> Iterator[Target]:
