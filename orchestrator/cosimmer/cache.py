@@ -29,7 +29,11 @@ def explain(error: OSError) -> str:
     """A failed write seldom says where it went, so a full disk is shown with the folders in use."""
     if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return str(error)
-    folders = {"TMPDIR": tempfile.gettempdir(), "COSIMMER_CACHE": cache_folder(""), "the current folder": "."}
+    folders = {
+        "TMPDIR": tempfile.gettempdir(),
+        "COSIMMER_CACHE": str(cache_folder("")),
+        "the current folder": ".",
+    }
     room = [
         f"{name} ({Path(path).absolute()}) {shutil.disk_usage(path).free >> 20:,} MB"
         for name, path in folders.items()

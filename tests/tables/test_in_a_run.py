@@ -35,6 +35,7 @@ def test_a_short_burst_after_a_long_quiet_spell_is_not_stepped_over(tmp_path):
 def test_periodic_jumps_are_met_exactly(tmp_path):
     table = b"time,u\n0,0\n0.07,10\n"
     signals = run(tmp_path, table, INTEGRATOR, {"unit.u": "load.u"}, 10, period=0.1, interpolation="hold")
+    # A jump acts up to 1e-7 of a step early; see docs/method.md.
     assert signals["unit.y"].iloc[-1] == pytest.approx(30, rel=1e-6)
     assert signals["load.u"].loc[0.07].tolist() == [0, 10]
 

@@ -67,8 +67,9 @@ def step_warnings(layout: Layout, plan: Plan) -> list[str]:
         busiest = board.signals["limited"].argmax()
         if board.signals[busiest].role == CONTROLLED:
             warnings.append(
-                f"Most of the work went into locating {clock.events} jumps, mainly of {layout.pins[busiest]}. "
-                "If they are the stairs of a fixed-step solver, give its component that `step`."
+                f"Most of the work went into locating {clock.events} jumps, mainly of "
+                f"{layout.pins[busiest]}. If they are the stairs of a fixed-step solver, "
+                "give its component that `step`."
             )
     warnings += [
         f"{layout.pins[slot]} switches at nearly every step, so its switches are no longer located."

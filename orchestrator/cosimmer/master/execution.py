@@ -170,9 +170,9 @@ class _Execution:
                 self._layout.pins[self._watched[self._watch.slowest]] if len(self._watched) else "the system"
             )
             raise SimulationError(
-                f"No cyclic steady state after {count} cycles: {slowest} still changes from one to the next. "
-                f"Check that run.period, {period:g} s, is that of the system's sources. If it is, start nearer "
-                "to the steady state, or raise run.max_cycles or run.cycle_tolerance."
+                f"No cyclic steady state after {count} cycles: {slowest} still changes from one to the "
+                f"next. Check that run.period, {period:g} s, is that of the system's sources. If it is, "
+                "start nearer to the steady state, or raise run.max_cycles or run.cycle_tolerance."
             )
         described = "the last whole cycle" if count else "less than one cycle"
         self._outcome.warnings.append(

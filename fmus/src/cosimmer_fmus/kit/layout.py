@@ -1,5 +1,6 @@
 """A component class as a flat list of FMI variables; a variable's position is its value reference."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal
@@ -52,8 +53,7 @@ class Layout:
         return [e for e in self.having("input") if e.name in names or e.name.partition(".")[0] in names]
 
 
-@cache
-def layout_of(component: type) -> Layout:
+def _lay_out(component: type) -> Layout:
     members = {name: value for base in reversed(component.__mro__) for name, value in vars(base).items()}
     ports = {name: value for name, value in members.items() if isinstance(value, Port)}
     books = {name: value for name, value in members.items() if isinstance(value, Books)}
@@ -85,6 +85,9 @@ def layout_of(component: type) -> Layout:
     layout = Layout(tuple(entries), arrays, ports, books, follows_ramps)
     _check(component.__name__, layout)
     return layout
+
+
+layout_of: Callable[[type], Layout] = cache(_lay_out)
 
 
 def _book_entries(name: str, books: Books) -> list[Entry]:

@@ -25,7 +25,12 @@ def seldom(function: Function) -> Function:
     return cast(Function, register_jitable(**OPTIONS)(function))
 
 
-@intrinsic
+def _in_machine_code(definition: Callable[..., Any]) -> Callable[..., int]:
+    """Callers leave out the definition's first argument."""
+    return cast(Callable[..., int], intrinsic(definition))
+
+
+@_in_machine_code
 def call(typing_context: Any, address: Any, arguments: Any) -> Any:
     """Call a C function that takes doubles and 64-bit words, and returns a status.
 
@@ -41,7 +46,7 @@ def call(typing_context: Any, address: Any, arguments: Any) -> Any:
     return types.int64(address, arguments), generate
 
 
-@intrinsic
+@_in_machine_code
 def word_at(typing_context: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(builder.inttoptr(values[0], ir.IntType(64).as_pointer()))
@@ -49,7 +54,7 @@ def word_at(typing_context: Any, address: Any) -> Any:
     return types.int64(address), generate
 
 
-@intrinsic
+@_in_machine_code
 def clear_word_at(typing_context: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(ir.IntType(64)(0), builder.inttoptr(values[0], ir.IntType(64).as_pointer()))
@@ -58,7 +63,7 @@ def clear_word_at(typing_context: Any, address: Any) -> Any:
     return types.none(address), generate
 
 
-@intrinsic
+@_in_machine_code
 def cycles(typing_context: Any) -> Any:
     """Zero on processors where reading the counter may be forbidden."""
 
