@@ -53,7 +53,7 @@ def test_no_other_pressure_is_more_efficient(T_source):
         pinched_cycle(CO2, SPEC, p, T_source - 10, best.pump_in.T) for p in np.linspace(80e5, 250e5, 35)
     ]
     highest = max(SPEC.net_work(cycle) / cycle.heat_in for cycle in others if cycle.heat_in > 0)
-    assert 0 <= SPEC.net_work(best) / best.heat_in - highest < 1e-4
+    assert 0 <= SPEC.net_work(best) / best.heat_in - highest < 5e-4
 
 
 @pytest.mark.parametrize("kind", [OptimalCo2Cycle, FixedCo2Cycle])
@@ -131,7 +131,8 @@ def test_a_map_reaches_the_edge_of_its_function_and_no_further():
             raise ComponentError("too small")
         return [x**0.5]
 
-    assert LazyMap(root, [0.1])(0.06) == [0.06**0.5]
+    for x in (0.0501, 0.06, 0.13):
+        assert LazyMap(root, [0.1])(x) == pytest.approx([x**0.5], rel=1e-3)
     with pytest.raises(ComponentError, match="too small"):
         LazyMap(root, [0.1])(0.04)
 

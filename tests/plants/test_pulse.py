@@ -64,7 +64,7 @@ def test_a_salt_that_would_freeze_gives_a_warning():
     [
         ({"draw.mean": "150 kW"}, InputError, "would cool the store below ambient"),
         ({"draw.swing": "10 kW"}, InputError, "a flat draw has no swing"),
-        ({"draw.mean": "113 kW"}, InputError, "cycle.*too cold to give net power"),
+        ({"draw.mean": "113 kW"}, InputError, "cycle.*too cold for the cycle"),
         ({"draw.mean": "113 kW", "store.temperature": 400}, SimulationError, "cycle.*too cold"),
         ({"cycle.sink_flow": 0.2}, InputError, "cycle.*condenser's pinch of 5 K is violated"),
     ],
