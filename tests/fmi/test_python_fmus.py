@@ -9,7 +9,9 @@ import pytest
 
 from cosimmer.fmi import archive
 from cosimmer.fmi.description import read_model
+from cosimmer.fmi.python_fmus import claim_modules
 from cosimmer.fmi.unit import Refusal, UnitError
+from tests.support.driving import driven, library_fmu
 
 SCRIPT = """
 import os
@@ -91,3 +93,9 @@ def test_failures_and_percent_signs(build, drive):
 def test_an_awkward_cache_path(build, drive, tmp_path, monkeypatch, module, folder):
     monkeypatch.setattr(archive, "cache_folder", lambda part: tmp_path / folder)
     assert drive(build(module)).start()["y"] == 1
+
+
+def test_a_library_fmu_that_fmpy_has_loaded_is_not_taken_for_a_clash():
+    path = library_fmu("FlowSource")
+    with driven(path):
+        assert claim_modules(read_model(path))

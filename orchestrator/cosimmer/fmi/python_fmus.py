@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -15,6 +16,8 @@ from pathlib import Path
 
 from cosimmer.fmi.fmu_model import FmuModel
 
+# Whoever loaded such a module first, it is the same code.
+_NAMED_BY_CONTENT = re.compile(r"cosimmer_[0-9a-f]{16}(_slave)?")
 _claimed: dict[str, str] = {}
 """The checksum of the FMU that each top-level module in this process came from."""
 _resource_folders: set[str] = set()
@@ -22,11 +25,12 @@ _resource_folders: set[str] = set()
 
 def claim_modules(model: FmuModel) -> bool:
     """Reserve the FMU's module names; False if one is taken, so that other code would run in its place."""
-    names = model.python_modules - {"pythonfmu"}
+    names = {name for name in model.python_modules - {"pythonfmu"} if not _NAMED_BY_CONTENT.fullmatch(name)}
     if any(_claimed[name] != model.checksum if name in _claimed else _exists(name) for name in names):
         return False
     # Its binary fits only the release that built it. The import keeps its partial copy out of sys.modules.
-    if names != model.python_modules and model.tool != f"PythonFMU {import_module('pythonfmu').__version__}":
+    brings_loader = "pythonfmu" in model.python_modules
+    if brings_loader and model.tool != f"PythonFMU {import_module('pythonfmu').__version__}":
         return False
     _claimed.update(dict.fromkeys(names, model.checksum))
     return True
