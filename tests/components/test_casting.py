@@ -61,7 +61,7 @@ def test_the_tunnel_accounts_for_the_heat_that_left_its_moulds(values):
     tunnel = stepped(CastingTunnel(**values), 7000.0)
     released = 900 * (tunnel.poured_enthalpy - tunnel.enthalpy.mean(axis=1)).sum()
     books = tunnel.energy
-    gained = books.stored - at_start - books.via_inlet - books.via_outlet
+    gained = books.stored - at_start - sum(books.net_via.values())
     assert gained + books.lost == pytest.approx(released, rel=1e-8)
 
 

@@ -5,10 +5,21 @@ but the attribute names that the component's class declares.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 from cosimmer_fmus.kit.component import Component
-from cosimmer_fmus.kit.layout import Entry
+from cosimmer_fmus.kit.layout import Entry, layout_of
+
+
+@cache
+def with_slots(component: type[Component]) -> type[Component]:
+    """Python reads a slot several times faster than an attribute that hides a declaration of its name."""
+    layout = layout_of(component)
+    names = {entry.path.partition(".")[0] for entry in layout.entries} | {*layout.arrays, "_slopes"}
+    return type(
+        component.__name__, (component,), {"__slots__": sorted(names), "__module__": component.__module__}
+    )
 
 
 def reader(

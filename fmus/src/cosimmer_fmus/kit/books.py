@@ -7,34 +7,27 @@ from typing import TYPE_CHECKING
 class Ledger:
     """received - delivered - lost equals the change in `stored`, which `update` keeps current."""
 
+    __slots__ = ("delivered", "lost", "net_via", "received", "stored")
+
     def __init__(self, ways: Sequence[str]) -> None:
         self.received = 0.0
         self.delivered = 0.0
         self.lost = 0.0
         self.stored = 0.0
-        self._totals = {way: total_via(way) for way in ways}
-        for total in self._totals.values():
-            setattr(self, total, 0.0)
+        self.net_via = dict.fromkeys(ways, 0.0)
 
     def receive(self, amount: float, via: str | None = None) -> None:
         self.received += amount
         if via:
-            total = self._totals[via]
-            setattr(self, total, getattr(self, total) + amount)
+            self.net_via[via] += amount
 
     def deliver(self, amount: float, via: str | None = None) -> None:
         self.delivered += amount
         if via:
-            total = self._totals[via]
-            setattr(self, total, getattr(self, total) - amount)
+            self.net_via[via] -= amount
 
     def lose(self, amount: float) -> None:
         self.lost += amount
-
-
-def total_via(way: str) -> str:
-    """The ledger's attribute for what came in, net, through a port or signal."""
-    return "via_" + way.replace(".", "_")
 
 
 class Books:

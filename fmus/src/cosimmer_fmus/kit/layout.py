@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from types import MemberDescriptorType
 from typing import Any, Literal
 
-from cosimmer_fmus.kit.books import Books, total_via
+from cosimmer_fmus.kit.books import Books
 from cosimmer_fmus.kit.declarations import (
     ArrayState,
     Declaration,
@@ -54,7 +55,12 @@ class Layout:
 
 
 def _lay_out(component: type) -> Layout:
-    members = {name: value for base in reversed(component.__mro__) for name, value in vars(base).items()}
+    members = {
+        name: value
+        for base in reversed(component.__mro__)
+        for name, value in vars(base).items()
+        if not isinstance(value, MemberDescriptorType)  # the slots of `with_slots`
+    }
     ports = {name: value for name, value in members.items() if isinstance(value, Port)}
     books = {name: value for name, value in members.items() if isinstance(value, Books)}
     arrays = tuple(name for name, value in members.items() if isinstance(value, ArrayState))
@@ -96,7 +102,7 @@ def _book_entries(name: str, books: Books) -> list[Entry]:
         ("out", "delivered", "Delivered since the start"),
         ("lost", "lost", "Lost since the start"),
         ("stored", "stored", "Held now"),
-        *((f"via.{way}", total_via(way), f"Net received through {way}") for way in books.ways),
+        *((f"via.{way}", f"net_via[{way!r}]", f"Net received through {way}") for way in books.ways),
     ]
     return [
         Entry(f"{name}.{label}", f"{name}.{attribute}", "book", Declaration(0.0, books.unit, doc=doc))

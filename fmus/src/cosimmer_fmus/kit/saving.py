@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosimmer_fmus.kit.access import reader, writer
-from cosimmer_fmus.kit.component import Component
+from cosimmer_fmus.kit.component import Component, locate
 from cosimmer_fmus.kit.layout import Layout, Role, layout_of
 
 _CHANGING: tuple[Role, ...] = ("input", "output", "state", "book", "event", "slope")
@@ -69,13 +69,13 @@ class Saver:
 
 
 def undeclared_values(component: Component) -> dict[str, str]:
-    """A fingerprint of each public attribute that no snapshot holds."""
+    """A fingerprint of each public attribute that no snapshot holds. Those that one does are slots."""
     layout = layout_of(type(component))
-    saved = {entry.path.partition(".")[0] for entry in layout.entries if entry.role != "parameter"}
+    parameters = {entry.name: getattr(*locate(component, entry.path)) for entry in layout.having("parameter")}
     return {
         name: str(hash(value.tobytes())) if isinstance(value, np.ndarray) else repr(value)
-        for name, value in vars(component).items()
+        for name, value in (vars(component) | parameters).items()
         if isinstance(value, int | float | str | np.ndarray | list | np.generic)
-        and not (name in saved or name in layout.arrays or name.startswith("_"))
+        and not name.startswith("_")
         and not (isinstance(value, list) and len(value) > 1000)
     }

@@ -16,7 +16,7 @@ from typing import Any, ClassVar
 from pythonfmu.enums import Fmi2Status
 from pythonfmu.fmi2slave import Fmi2Slave
 
-from cosimmer_fmus.kit.access import reader, stepper, writer
+from cosimmer_fmus.kit.access import reader, stepper, with_slots, writer
 from cosimmer_fmus.kit.component import Component, ComponentError, locate
 from cosimmer_fmus.kit.layout import Entry, layout_of
 from cosimmer_fmus.kit.saving import Saver, Snapshot, undeclared_values
@@ -38,7 +38,7 @@ class Slave(Fmi2Slave):
             sys.path.remove(self.resources)  # the loader adds it for every instance
         release_at_exit(self.resources)
         self._layout = layout_of(self.component_class)
-        component = self._component = self.component_class()
+        component = self._component = with_slots(self.component_class)()
         component._warn = self._warn_once
         # The module may have been imported from an earlier, since deleted, copy of this FMU.
         component._folder = Path(self.resources, *self.component_class.__module__.split(".")[:-1])

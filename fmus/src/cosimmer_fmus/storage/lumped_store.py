@@ -66,11 +66,15 @@ class LumpedStore(Component):
         self.volume = self.material_mass / material.density
         self.surface = 6 * self.volume ** (2 / 3)
         self.leak = self.loss_conductance + self.loss_coefficient * self.surface
+        self.coldest, self.hottest = (
+            material.lowest_celsius + ZERO_CELSIUS,
+            material.highest_celsius + ZERO_CELSIUS,
+        )
 
     def step(self, time: float, duration: float) -> None:
         # A step of any length starts from an accepted state, so no rejected trial raises a false alarm.
-        if duration > 1e-3:
-            self._check_material()
+        if not self.coldest <= self.temperature <= self.hottest and duration > 1e-3:
+            self._warn_of_material()
         if self.rate("inlet.m_flow"):
             for _, part in self.substeps(time, duration, duration / _PARTS_WHILE_THE_FLOW_CHANGES):
                 self._advance(part)
@@ -115,14 +119,12 @@ class LumpedStore(Component):
         self.energy.deliver(self.draw * duration, "heat_out")
         self.energy.lose(lost)
 
-    def _check_material(self) -> None:
-        *_, lowest, highest = _MATERIALS[self.material]
-        celsius = self.temperature - ZERO_CELSIUS
-        if not lowest <= celsius <= highest:
-            side, limit = ("below", lowest) if celsius < lowest else ("above", highest)
-            self.warn(
-                f"the store is at {celsius:.1f} °C, {side} the limit of {limit:g} °C for {self.material}"
-            )
+    def _warn_of_material(self) -> None:
+        side, limit = ("below", self.coldest) if self.temperature < self.coldest else ("above", self.hottest)
+        self.warn(
+            f"the store is at {self.temperature - ZERO_CELSIUS:.1f} °C, "
+            f"{side} the limit of {limit - ZERO_CELSIUS:g} °C for {self.material}"
+        )
 
 
 def _phi(z: float) -> tuple[float, float]:
