@@ -1,6 +1,8 @@
 """The errors users see. Each message names the cause and, where there is one, the remedy."""
 
+import signal
 from collections.abc import Iterable
+from contextlib import suppress
 from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
@@ -30,3 +32,11 @@ def nearest(name: str, known: Iterable[str]) -> str:
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     matches = get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.5)
     return f" Did you mean '{by_lower_case[matches[0]]}'?" if matches else ""
+
+
+def describe_exit(code: int) -> str:
+    """What a process's exit code says about its end, as a predicate."""
+    if code < 0:
+        with suppress(ValueError):
+            return f"crashed with {signal.Signals(-code).name} ({(signal.strsignal(-code) or '').lower()})"
+    return f"exited with code {code}" if 0 <= code < 256 else f"crashed with code {code & 0xFFFFFFFF:#x}"

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from cosimmer.cache import explain
-from cosimmer.errors import InputError
+from cosimmer.errors import InputError, describe_exit
 from cosimmer.master.outcome import CLOSING, Outcome
 from cosimmer.results.folder import LOG
 from cosimmer.results.recording import Recording
@@ -85,10 +85,7 @@ class Child:
                 self._process.kill()
                 waiter.join()
                 return f"it hung, giving no answer within {limit:g} s"
-        code = self._process.returncode
-        if code < 0:
-            return f"it crashed ({signal.Signals(-code).name}, {signal.strsignal(-code)})"
-        return f"it ended the process with exit code {code}"
+        return f"it {describe_exit(self._process.returncode)}"
 
 
 def _post_mortem(wiring: Wiring, pulse: Any, workspace: Path, cause: str) -> Outcome:

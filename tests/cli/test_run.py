@@ -92,7 +92,7 @@ def test_an_unwritable_destination_is_found_before_the_run(tmp_path):
     [
         ("*(volatile int *)0 = 1;", "SIGSEGV"),
         ("abort();", "SIGABRT"),
-        ("exit(0);", "exit code 0"),
+        ("exit(0);", "exited with code 0"),
         ("for (;;) usleep(1000);", "hung"),
         ('FAIL("valve stuck");', "valve stuck"),
     ],

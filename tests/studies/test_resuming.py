@@ -2,6 +2,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -19,7 +20,7 @@ def test_failures_crashes_and_hangs_cost_only_their_own_case():
     cases = sweep(bench(), cases=[{"x.trouble": kind} for kind in (1, 2, 3, 0)], timeout=3).cases
     assert cases["status"].tolist() == ["failed", "failed", "failed", "ok"]
     assert "the pump is dry" in cases["cause"][1]
-    assert cases["cause"][2].startswith("x failed at 0 s: it crashed (SIGSEGV")
+    assert cases["cause"][2].startswith("x failed at 0 s: it crashed with SIGSEGV")
     assert "hung" in cases["cause"][3]
     assert cases["sum"][4] == 21
 
@@ -39,7 +40,9 @@ def test_an_ended_study_leaves_no_worker_and_resumes(tmp_path, ending):
     held = f'while (a > 3 && access("{gate}", F_OK)) usleep(1000);'
     shutil.copyfile(BENCH.but(before_step=held).build(), tmp_path / "bench.fmu")
     command = [sys.executable, "-m", "cosimmer", "sweep", system, "--vary", "x.a=1..6:6", "-j1", "-o", out]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as study:
+    # A shell starts background jobs with Ctrl-C ignored, which children inherit.
+    heed_interrupts = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed_interrupts) as study:
         try:
             wait_until(lambda: finished_cases(out) == 3)
             study.send_signal(ending)

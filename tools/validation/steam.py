@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 import cosimmer
 from cosimmer_fmus.physics import water
+from cosimmer_fmus.physics.constants import KWH
 from cosimmer_fmus.physics.steam_bursts import SAMPLE_INTERVAL, synthetic_week
 from cosimmer_fmus.storage.steam_accumulator import SteamAccumulator
 from cosimmer_plants.steam import costs
@@ -84,7 +85,7 @@ def vessel_targets() -> Iterator[Target]:
         return started(volume=volume, p_max=DESIGNS[volume][0] * 1e5, **adiabatic)
 
     for volume, (_, capacity, *_) in DESIGNS.items():
-        ours = full(volume).capacity / costs.JOULES_PER_KWH
+        ours = full(volume).capacity / KWH
         note = "the fill level and the meaning of capacity are inferred from these rows"
         yield Target(
             f"Table 2, {volume} m³", "capacity, kWh", capacity, ours, 0.02 * capacity, "calibrated", note
@@ -93,7 +94,7 @@ def vessel_targets() -> Iterator[Target]:
     for volume, mass, energy, level in (9.1, 1554.4, 1202.6, 0.584), (4.2, 784.0, 606.9, 0.548):
         case, vessel = f"Full discharge, {volume} m³", full(volume)
         yield independent(case, "steam, kg", mass, exchange_until(vessel, 3.5e5))
-        yield independent(case, "energy, kWh", energy, vessel.energy.delivered / costs.JOULES_PER_KWH)
+        yield independent(case, "energy, kWh", energy, vessel.energy.delivered / KWH)
         yield independent(case, "level", level, vessel.level, 0.003)
 
     case = "Closed cycle, 4.2 m³"
@@ -137,7 +138,7 @@ def cost_targets() -> Iterator[Target]:
 
 def paper_conditions(excess: np.ndarray) -> Conditions:
     steady = np.ones_like(excess)
-    conversion = 0.1284 * costs.JOULES_PER_KWH / 2924.4e3
+    conversion = 0.1284 * KWH / 2924.4e3
     return Conditions(
         SAMPLE_INTERVAL, excess, 3311.5e3 * steady, 3 * 2924.4e3 * steady, 47.47 * steady, conversion
     )
@@ -232,9 +233,7 @@ def what_if_targets() -> Iterator[Target]:
 
 
 def gain_per_kilogram(window: Any) -> float:
-    return (
-        window.integral("lp_turbine.power") / window.integral("header.outlet.m_flow") / costs.JOULES_PER_KWH
-    )
+    return window.integral("lp_turbine.power") / window.integral("header.outlet.m_flow") / KWH
 
 
 def targets() -> Iterator[Target]:

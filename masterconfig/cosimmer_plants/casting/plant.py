@@ -6,7 +6,7 @@ import numpy as np
 
 from cosimmer.plants import Curve, Figure, Plant, Plot
 from cosimmer.results.window import Array, Window
-from cosimmer_fmus.physics.constants import ZERO_CELSIUS
+from cosimmer_fmus.physics.constants import KWH, ZERO_CELSIUS
 from cosimmer_plants import finance
 from cosimmer_plants.economic_inputs import checker
 
@@ -65,7 +65,7 @@ def rate_of_return(window: Window) -> float | None:
 
 
 FIGURES = [
-    Figure("energy_kwh", "kWh", "Electricity in a cycle", lambda w: w.integral("cycle.power") / 3.6e6),
+    Figure("energy_kwh", "kWh", "Electricity in a cycle", lambda w: w.integral("cycle.power") / KWH),
     Figure("mean_power_kw", "kW", "Mean electric power", lambda w: w.mean("cycle.power") / 1e3),
     Figure("power_swing_kw", "kW", "Power swing, peak to peak", lambda w: w.swing("cycle.power") / 1e3),
     Figure(
@@ -99,7 +99,7 @@ FIGURES = [
         where(STORE_OUTLET, lambda w: w.maximum("store.T_max") - ZERO_CELSIUS),
     ),
     Figure("exergy_efficiency_percent", "%", "Electricity over the melt's exergy", exergy_efficiency),
-    Figure("recovered_kwh", "kWh", "Heat to the loop in a cycle", lambda w: recovered_joules(w) / 3.6e6),
+    Figure("recovered_kwh", "kWh", "Heat to the loop in a cycle", lambda w: recovered_joules(w) / KWH),
     Figure(
         "recovered_percent",
         "%",

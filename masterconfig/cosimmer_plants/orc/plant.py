@@ -6,13 +6,12 @@ import numpy as np
 
 from cosimmer.plants import Curve, Figure, Plant, Plot
 from cosimmer.results.window import Window
-from cosimmer_fmus.physics.constants import ZERO_CELSIUS
+from cosimmer_fmus.physics.constants import KWH, ZERO_CELSIUS
 from cosimmer_plants import finance
 from cosimmer_plants.economic_inputs import checker
 from cosimmer_plants.orc.costs import STORAGE_PARTS, cycle_breakdown, has_store, storage_costs
 from cosimmer_plants.orc.sizing import derive
 
-KWH = 3.6e6
 CYCLE_PARTS = ("evaporator", "turbine", "recuperator", "condenser", "pump")
 Compute = Callable[[Window], float | None]
 

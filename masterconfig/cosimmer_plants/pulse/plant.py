@@ -6,11 +6,9 @@ import numpy as np
 
 from cosimmer.plants import Curve, Figure, Plant, Plot
 from cosimmer.results.window import Array, NotApplicable, Window
-from cosimmer_fmus.physics.constants import ZERO_CELSIUS
+from cosimmer_fmus.physics.constants import KWH, ZERO_CELSIUS
 from cosimmer_plants.economic_inputs import checker
 from cosimmer_plants.pulse.periodic_state import derive
-
-KWH = 3.6e6
 
 
 def store_celsius(window: Window) -> Array:

@@ -6,7 +6,7 @@ A run of any length counts as if it repeated all year.
 from cosimmer.errors import InputError
 from cosimmer.results.window import Window
 from cosimmer_fmus.physics.calendar import HOUR, HOURS_IN_YEAR, YEAR
-from cosimmer_fmus.physics.constants import ZERO_CELSIUS
+from cosimmer_fmus.physics.constants import KWH, ZERO_CELSIUS
 from cosimmer_fmus.physics.counterflow import log_mean
 from cosimmer_plants import finance
 from cosimmer_plants.solar import costs, energy, sam
@@ -65,7 +65,7 @@ def yearly_upkeep(window: Window) -> float:
 
 def yearly_grid_bill(window: Window) -> float:
     bought = energy.backup_heat(window) / window.parameter("controller.heater_efficiency")
-    paid = energy.total(window, bought * window.signal("tariff.price")) / energy.KWH
+    paid = energy.total(window, bought * window.signal("tariff.price")) / KWH
     return paid * YEAR / window.duration * window.economic("tariff_factor")
 
 

@@ -5,7 +5,6 @@ import numpy as np
 from cosimmer.results.window import Array, Window
 from cosimmer_fmus.physics.calendar import DAY, DAYS_BEFORE_MONTH, YEAR
 
-KWH = 3.6e6
 MWH = 3.6e9
 
 

@@ -4,8 +4,6 @@ from typing import Any
 
 from cosimmer_plants.finance import payback_years
 
-JOULES_PER_KWH = 3.6e6
-YEAR = 365 * 86_400.0
 CAPACITY_RANGE = (200.0, 1500.0)  # kWh
 CHARGE_FLOW_RANGE = (1.0, 4.5)  # kg/s
 LARGEST_DISCHARGE_FLOW = 3.0  # kg/s

@@ -9,12 +9,12 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from cosimmer.errors import SimulationError
+from cosimmer_fmus.physics.calendar import YEAR
+from cosimmer_fmus.physics.constants import KWH
 from cosimmer_plants.steam.costs import (
     BOILER_ENTHALPY,
     HEADER_ENTHALPY,
-    JOULES_PER_KWH,
     LARGEST_DISCHARGE_FLOW,
-    YEAR,
     discharge_flow_for,
 )
 
@@ -85,7 +85,7 @@ class DispatchProblem:
             (given.excess > charge_flow) * given.boiler_enthalpy,
             (given.demand > discharge_limit) * (discharge_flow < LARGEST_DISCHARGE_FLOW) * BOILER_ENTHALPY,
         )
-        offered = given.excess @ given.boiler_enthalpy * given.interval / JOULES_PER_KWH
+        offered = given.excess @ given.boiler_enthalpy * given.interval / KWH
         shadow_prices = -solution.upper.marginals
         return Dispatch(
             profit=-solution.fun,
@@ -96,7 +96,7 @@ class DispatchProblem:
 
     def _energies(self, power_in: Array, power_out: NDArray[np.floating]) -> Array:
         power = np.where(self.conditions.excess > 0, power_in, power_out)
-        return np.add.reduceat(power, self._starts) * self.conditions.interval / JOULES_PER_KWH
+        return np.add.reduceat(power, self._starts) * self.conditions.interval / KWH
 
 
 def _stage_starts(conditions: Conditions) -> NDArray[np.intp]:

@@ -4,8 +4,9 @@ import numpy as np
 
 from cosimmer.plants import Figure
 from cosimmer.results.window import Array, NotAvailable, Window
+from cosimmer_fmus.physics.calendar import YEAR
+from cosimmer_fmus.physics.constants import KWH
 from cosimmer_plants.steam import costs
-from cosimmer_plants.steam.costs import JOULES_PER_KWH, YEAR
 
 CHARGE, DISCHARGE = "charge_valve.outlet.m_flow", "discharge_valve.outlet.m_flow"
 MAKEUP = "accumulator.makeup.m_flow"
@@ -53,7 +54,7 @@ def _recovered_percent(window: Window) -> float | None:
 
 
 def _profit(window: Window) -> float | None:
-    earned = _total(window, added_power(window) * price(window)) / (1e3 * JOULES_PER_KWH)
+    earned = _total(window, added_power(window) * price(window)) / (1e3 * KWH)
     return earned * YEAR / window.duration if window.duration else None
 
 
@@ -96,7 +97,7 @@ FIGURES = (
         "added_electricity_kwh",
         "kWh",
         "Electricity added to that of the plant without storage",
-        lambda window: _total(window, added_power(window)) / JOULES_PER_KWH,
+        lambda window: _total(window, added_power(window)) / KWH,
     ),
     Figure("profit_eur_per_year", "€/year", "Profit, with steam credited as net energy", _profit),
     Figure(
@@ -121,7 +122,7 @@ FIGURES = (
         "capacity_kwh",
         "kWh",
         "Storage capacity",
-        lambda window: window.final("accumulator.capacity") / JOULES_PER_KWH,
+        lambda window: window.final("accumulator.capacity") / KWH,
     ),
     Figure("cost_eur", "€", "Cost before subsidy and installation", _cost),
     Figure("payback_years", "years", "Payback of the subsidised cost", lambda window: _payback(window, 0.0)),

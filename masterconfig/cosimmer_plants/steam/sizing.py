@@ -10,6 +10,7 @@ import numpy as np
 import cosimmer
 from cosimmer.errors import InputError
 from cosimmer.results.window import Array, NotAvailable, Window
+from cosimmer_fmus.physics.constants import KWH
 from cosimmer_plants.steam import costs, figures
 from cosimmer_plants.steam.dispatch import Conditions, DispatchProblem
 from cosimmer_plants.steam.optimum import Optimiser, Optimum, Scenario
@@ -112,7 +113,7 @@ def size(without_storage: Window, scenarios: Sequence[Scenario]) -> list[Design]
     for scenario in scenarios:
         optimum = optimiser.best(scenario)
         # Capacity is proportional to volume, and the vessel keeps its shape.
-        scale = optimum.capacity_kwh * costs.JOULES_PER_KWH / capacity
+        scale = optimum.capacity_kwh * KWH / capacity
         vessel = volume * scale, diameter * scale ** (1 / 3), length * scale ** (1 / 3)
         designs.append(Design(scenario, optimum, *vessel, p_max, installation))
     return designs

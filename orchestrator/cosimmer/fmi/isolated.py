@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from cosimmer.errors import InputError
+from cosimmer.errors import InputError, describe_exit
 from cosimmer.fmi.fmu_model import FmuModel
 from cosimmer.fmi.model import Value, Variable
 from cosimmer.fmi.python_fmus import host_search_path
@@ -21,14 +21,6 @@ from cosimmer.fmi.unit import Log, Refusal, Unit, UnitError
 _START_UP_SECONDS = 120.0
 _CLOSING_SECONDS = 10.0
 _WORKER = "import sys; sys.path[:] = sys.argv[1:]; from cosimmer.fmi.worker import serve; serve()"
-
-
-def describe_exit(code: int) -> str:
-    """What a process's exit code says about its end, as a predicate."""
-    if code < 0:
-        with suppress(ValueError):
-            return f"crashed with {signal.Signals(-code).name} ({(signal.strsignal(-code) or '').lower()})"
-    return f"exited with code {code}" if 0 <= code < 256 else f"crashed with code {code & 0xFFFFFFFF:#x}"
 
 
 class IsolatedUnit(Unit):

@@ -16,7 +16,7 @@ from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from cosimmer.errors import SimulationError
+from cosimmer.errors import SimulationError, describe_exit
 from cosimmer.studies import worker
 from cosimmer.studies.cases import Answer, Job, Outcome
 
@@ -124,9 +124,8 @@ class _Process:
             with suppress(subprocess.TimeoutExpired):
                 self._child.wait(5)
             self.kill()
-            code = self._child.returncode
-            how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-            raise _Died(f"The worker process crashed ({how}). {self._last_words()}".strip())
+            how = describe_exit(self._child.returncode)
+            raise _Died(f"The worker process {how}. {self._last_words()}".strip())
         return message
 
     def _last_words(self) -> str:
