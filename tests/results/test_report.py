@@ -22,7 +22,7 @@ from cosimmer.results.report.plots import plant_plots, step_plot
 from cosimmer.results.report.run_page import write_run_page
 from cosimmer.results.report.thinning import thin
 from cosimmer.results.window import Window
-from tests.support.c_fmus import system
+from tests.support.c_fmus import CModel, system
 from tests.support.needs import require
 from tests.support.problems import LAG, SINE
 
@@ -235,13 +235,21 @@ def test_a_long_chain_runs_down_the_page():
     assert width < 200 < height
 
 
+def test_a_run_too_long_to_read_at_once_keeps_its_peak(tmp_path):
+    spike = CModel("Spike", outputs={"y": "fabs(t - 313.37) < 5e-4 ? 50 : sin(t)"})
+    cosimmer.run(system({"s": spike}, step=1e-3, stop=400, output_interval=0.0995), output=tmp_path)
+    [signal] = read_digest(tmp_path).signals
+    assert (signal.values.max(), signal.time[signal.values.argmax()]) == (50, pytest.approx(313.37))
+    assert (signal.time[0], signal.time[-1]) == (0, 400)
+
+
 def test_a_step_plot_says_when_rejections_are_left_out():
-    [chart] = step_plot(np.arange(5.0), {"rejected": 3, "rejections": [[0, 2], [1, 2]]})
+    [chart] = step_plot(np.arange(4.0), np.ones(4), {"rejected": 3, "rejections": [[0, 2], [1, 2]]})
     assert chart["traces"][1]["name"] == "Rejected (2 of 3 shown)"
 
 
 def test_a_faulty_plot_costs_only_itself():
-    window = Window(np.arange(3.0), {"a.y": np.ones(3)}.get, {}, {}, {})
+    window = Window((0, 2), {"time": np.arange(3.0), "a.y": np.ones(3)}.get, {}, {}, {})
     plots = [
         Plot("Faulty", "", lambda w: [Curve("short", [1.0])]),
         Plot("Of another variant", "", lambda w: [Curve("b", w.signal("b.y"))]),

@@ -5,7 +5,10 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
+
+import psutil
 
 import cosimmer
 from cosimmer.system.binding import bind
@@ -40,6 +43,19 @@ class Usage(NamedTuple):
     seconds: float
     megabytes: float
     """The largest peak among the process and its children."""
+
+
+def peak_of_all_processes(*arguments: Any) -> float:
+    """Megabytes that Python with these arguments and its children hold at once; shared pages count once."""
+    process, peak = (
+        psutil.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),
+        0,
+    )
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, sum(one.memory_full_info().pss for one in (process, *process.children(True))))
+        time.sleep(0.02)
+    return peak / 1e6
 
 
 # Linux counts a process's memory from before it was forked, so a small one stands in between.

@@ -23,6 +23,7 @@ from cosimmer.master.plan import make_plan
 from cosimmer.system.wiring import Pin, Wiring
 
 _TYPES = {"real": "Real", "integer": "Integer", "boolean": "Boolean", "string": "String"}
+_START_UP_PASSES = 3
 
 
 class Timed(NamedTuple):
@@ -32,6 +33,7 @@ class Timed(NamedTuple):
 
 
 def _instantiate(folder: Path, name: str, values: dict) -> FMU2Slave:
+    """Leaves it in initialisation mode."""
     description = fmpy.read_model_description(folder, validate=False)
     identifier = description.coSimulation.modelIdentifier
     fmu = FMU2Slave(
@@ -43,7 +45,6 @@ def _instantiate(folder: Path, name: str, values: dict) -> FMU2Slave:
         if variable.name in values:
             getattr(fmu, f"set{variable.type}")([variable.valueReference], [values[variable.name]])
     fmu.enterInitializationMode()
-    fmu.exitInitializationMode()
     return fmu
 
 
@@ -83,6 +84,14 @@ def fmpy_loop(wiring: Wiring, step: float, steps: int, record: bool = True) -> T
                         sources,
                     )
                 )
+
+    for _, setters, getters in units * _START_UP_PASSES:
+        for put, references, sources in setters:
+            put(references, [factor * values[slot] + offset for slot, factor, offset in sources])
+        for get, references, place in getters:
+            values[place] = get(references)
+    for fmu, _, _ in units:
+        fmu.exitInitializationMode()
 
     rows = [values.copy()]
     began = time.perf_counter()
@@ -188,6 +197,7 @@ def _container(wiring: Wiring, step: float) -> Iterator[tuple[FMU2Slave, list[st
         configuration = Configuration(False, description, list(parts.values()), connections, mappings)
         create_container_fmu(configuration, inside, Path(folder, "container.fmu"))
         fmu = _instantiate(inside, "container", {})
+        fmu.exitInitializationMode()
         yield fmu, [column.name for column in shown]
         fmu.fmi2FreeInstance(fmu.component)
 

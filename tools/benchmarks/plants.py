@@ -14,7 +14,7 @@ from cosimmer.results.summary import evaluate_figures
 from cosimmer.results.window import Window
 from cosimmer.system.wiring import Wiring
 from tools.benchmarks import Row, _peers
-from tools.benchmarks._measuring import stepping_seconds, whole_process, wired
+from tools.benchmarks._measuring import best, peak_of_all_processes, stepping_seconds, whole_process, wired
 
 # Seconds allowed, the figures that accuracy is judged by, and the span that is compared.
 PLANTS = {
@@ -27,6 +27,7 @@ PLANTS = {
 ACCURACY = 1e-3
 _TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5)
 _STEPS = (3600, 1800, 900, 600, 300, 120, 60, 30, 20, 10, 5, 2, 1, 0.5, 0.2, 0.1)
+_WORTH_REPEATING = 3.0
 _GIVE_UP_AT = 10
 """Times Cosimmer's stepping time."""
 
@@ -34,12 +35,14 @@ _GIVE_UP_AT = 10
 def rows() -> Iterator[Row]:
     for plant, (budget, _, _) in PLANTS.items():
         with TemporaryDirectory() as folder:
-            usage = min(whole_process("-m", "cosimmer", "run", plant, "-o", folder) for _ in range(2))
+            command = ("-m", "cosimmer", "run", plant, "-o", folder)
+            seconds = best(lambda: whole_process(*command).seconds, 2)  # noqa: B023
             summary = json.loads(Path(folder, "summary.json").read_text(encoding="utf-8"))
+            megabytes = peak_of_all_processes(*command)
         stepping = summary["time"]["stepping_seconds"]
         detail = f"{stepping:.2g} s of it in {summary['steps']['accepted']:,} steps"
-        yield Row(f"`{plant}`", "seconds, whole command", usage.seconds, at_most=budget, detail=detail)
-        yield Row(f"`{plant}`", "peak MB of the larger process", usage.megabytes, at_most=500)
+        yield Row(f"`{plant}`", "seconds, whole command", seconds, at_most=budget, detail=detail)
+        yield Row(f"`{plant}`", "peak MB of both processes", megabytes, at_most=500)
         own = 1 - sum(part["time_share"] for part in summary["components"].values())
         yield Row(f"`{plant}`", "the master's share of stepping", own, at_most=0.25)
         yield from _against_the_fmpy_loop(plant)
@@ -78,6 +81,8 @@ def _against_the_fmpy_loop(plant: str) -> Iterator[Row]:
     for step in _STEPS:
         try:
             timed = _peers.fmpy_loop(wiring, step, round(stop / step))
+            if timed.seconds < _WORTH_REPEATING:  # components fill their maps on the first pass
+                timed = _peers.fmpy_loop(wiring, step, round(stop / step))
         except FMICallException:
             continue
         theirs.append(_Trial(step, timed.seconds, errors(_window(wiring, timed, step, reference.window))))
@@ -114,4 +119,5 @@ def _window(wiring: Wiring, timed: _peers.Timed, step: float, like: Window) -> W
         return None
     signals = {name: values[inside] for name, values in timed.signals.items()}
     figures = {figure.name: figure for figure in wiring.figures}
-    return Window(time[inside], signals.get, wiring.parameters, wiring.economics, figures)
+    signals["time"] = time = time[inside]
+    return Window((time[0], time[-1]), signals.get, wiring.parameters, wiring.economics, figures)

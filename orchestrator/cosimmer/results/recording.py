@@ -84,6 +84,9 @@ class Recording:
     def column(self, index: int, first_row: int = 0) -> Array:
         return np.concatenate([np.empty(0), *self.blocks(first_row, index)])
 
+    def time_at(self, row: int) -> float:
+        return float(next(self.blocks(row, 0))[0])
+
     def _read(self, block: Array | tuple[int, int], column: int | None) -> Array:
         if not isinstance(block, tuple):
             return block if column is None else block[:, column]

@@ -61,7 +61,9 @@ class Result:
             raise SimulationError("The run failed before it had any result.")
         wiring = self._wiring
         figures = {figure.name: figure for figure in wiring.figures}
-        return Window(self._in_window(0), self._read, wiring.parameters, wiring.economics, figures)
+        first, end = self._outcome.window_rows or (0, len(self._recording))
+        span = self._recording.time_at(first), self._recording.time_at(end - 1)
+        return Window(span, self._read, wiring.parameters, wiring.economics, figures)
 
     def with_economics(self, values: Mapping[str, Any]) -> "Result":
         """The same simulation, with its figures worked out for other `[economics]` values."""
@@ -120,6 +122,8 @@ class Result:
         return frames(self._wiring, self._recording, self._outcome.texts)
 
     def _read(self, name: str) -> Array | None:
+        if name == "time":
+            return self._in_window(0)
         column = self._columns.get(name)
         return (
             None

@@ -46,7 +46,7 @@ def summarise(
     wiring: Wiring, recording: Recording, outcome: Outcome, window: Window | None
 ) -> dict[str, Any]:
     """`window` is None where the run failed before its first row."""
-    end = float(recording.column(0, len(recording) - 1)[0]) if len(recording) else wiring.settings.start
+    end = recording.time_at(len(recording) - 1) if len(recording) else wiring.settings.start
     figures, figure_warnings = evaluate_figures(wiring, window) if window and not outcome.error else ({}, [])
     books = {
         q: balance(wiring, window, q) if window else {"coupling_error": None} for q in ("energy", "mass")

@@ -1,6 +1,7 @@
 """The part of a run that figures and plots describe: the last cycle, or all of it."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,21 +21,24 @@ class Window:
 
     def __init__(
         self,
-        time: Array,
+        span: tuple[float, float],
         read: Callable[[str], Array | None],
         parameters: Mapping[str, Any],
         economics: Mapping[str, Any],
         figures: Mapping[str, Figure],
     ) -> None:
-        self.time = time
-        self.start = float(time[0])
-        self.stop = float(time[-1])
+        """`read` gives a signal, or the `time`, by name."""
+        self.start, self.stop = span
         self.duration = self.stop - self.start
         self._read = read
         self._parameters = parameters
         self._economics = economics
         self._figures = figures
         self._computed: dict[str, float | None] = {}
+
+    @cached_property
+    def time(self) -> Array:
+        return self.signal("time")
 
     def has(self, name: str) -> bool:
         """Whether there is a parameter or a signal of this name."""

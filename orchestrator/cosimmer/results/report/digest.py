@@ -1,21 +1,27 @@
 """A run, thinned to what its report shows. A report holds its digest, so two can be overlaid later."""
 
 import json
+import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from cosimmer.errors import InputError
 from cosimmer.results import folder as run_folder
+from cosimmer.results.recording import Array, Recording
 from cosimmer.results.report import picker
 from cosimmer.results.report.charts import embedded
 from cosimmer.results.report.departures import departures
 from cosimmer.results.report.picker import Signal
 from cosimmer.results.report.plots import Chart, plant_plots, step_plot
+from cosimmer.results.report.thinning import thin
 from cosimmer.results.sampling import converted
 from cosimmer.results.summary import FORMAT_VERSION as SUMMARY_VERSION
+from cosimmer.system.wiring import Column
 
 if TYPE_CHECKING:
     from cosimmer.results.result import Result
@@ -23,6 +29,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _SUMMARY_TABLES = ["figures", "figure_details", "time", "energy", "mass", "steps", "components", "units"]
 _SUMMARY_TABLES += ["connections", "settings", "parameters", "economics", "files", "system", "versions"]
+_MOST_ROWS_AT_ONCE = 200_000
 _LOG_LINES, _LONGEST_LOG_LINE = 100, 1000
 
 
@@ -62,7 +69,7 @@ def digest_of(result: "Result") -> Digest:
     }
     if not len(recording):
         return digest
-    time = recording.column(0)
+    time = recording.column(0) if len(recording) <= _MOST_ROWS_AT_ONCE else None
     shown = [c for c in wiring.columns if c.shown and c.pin.variable.kind not in ("string", "binary")]
     signals = (
         Signal(
@@ -70,18 +77,48 @@ def digest_of(result: "Result") -> Digest:
             column.unit,
             column.pin.variable.description,
             not column.pin.variable.continuous,
-            time,
-            converted(column, recording.column(recording.columns[column.pin])),
+            *_curve(recording, column, time),
         )
         for column in shown
     )
     _keep_signals(digest, signals, len(shown))
-    digest.steps = step_plot(time, result.summary["steps"])
+    digest.steps = step_plot(*_step_sizes(recording), result.summary["steps"])
     if wiring.plant:
         is_cycle = bool(result._outcome.window_rows)
         digest.plots, faults = plant_plots(wiring.plant.plots, result.window, is_cycle)
         digest.notes += faults
     return digest
+
+
+def _curve(recording: Recording, column: Column, time: Array | None) -> tuple[Array, Array]:
+    index = recording.columns[column.pin]
+    if time is not None:
+        return time, converted(column, recording.column(index))
+    time, values = _thinned(recording, zip(recording.blocks(0, 0), recording.blocks(0, index), strict=True))
+    return time, converted(column, values)
+
+
+def _step_sizes(recording: Recording) -> tuple[Array, Array]:
+    """When each step began, and its length."""
+
+    def by_block() -> Iterator[tuple[Array, Array]]:
+        time = np.empty(0)
+        for block in recording.blocks(0, 0):
+            time = np.concatenate([time[-1:], block])
+            sizes = np.diff(time)
+            yield time[:-1][sizes > 0], sizes[sizes > 0]
+
+    return _thinned(recording, by_block())
+
+
+def _thinned(recording: Recording, blocks: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Thinned a block at a time, so that not even one signal of a long run is in memory as a whole."""
+    kept = []
+    for x, y in blocks:
+        chosen = thin(x, y, math.ceil(_MOST_ROWS_AT_ONCE * len(x) / len(recording)))
+        kept.append((x[chosen], y[chosen]))
+    xs, ys = zip(*kept, strict=True)
+    return np.concatenate(xs), np.concatenate(ys)
 
 
 def _keep_signals(digest: Digest, signals: Iterable[Signal], count: int) -> None:

@@ -131,13 +131,12 @@ def _without_unit(signal: Signal, count: int) -> str:
     return "Switches and counts" if signal.held else "Signals without a unit"
 
 
-def step_plot(time: Array, steps: Mapping[str, Any]) -> list[Chart]:
-    sizes = np.diff(time)
-    if not (sizes > 0).any():
+def step_plot(starts: Array, sizes: Array, steps: Mapping[str, Any]) -> list[Chart]:
+    if not len(sizes):
         return []
     # Rounding in the times would make a fixed step look ragged.
-    accepted = sizes[sizes > 0].astype(np.float32)
-    traces = [line("Accepted", time[:-1][sizes > 0], accepted, 3000, line={"width": 0.8})]
+    accepted = sizes.astype(np.float32)
+    traces = [line("Accepted", starts, accepted, 3000, line={"width": 0.8})]
     if rejections := steps.get("rejections"):
         when, size = np.transpose(rejections)
         total = steps["rejected"]
