@@ -207,3 +207,11 @@ def test_threads_give_the_results_of_one():
         for threads in (1, 2)
     )
     assert two.signals.equals(one.signals)
+
+
+@pytest.mark.parametrize("faulty", ["a", "b"])
+def test_a_fault_on_any_thread_names_its_component(faulty):
+    slow = LAG.but(before_step="usleep(500);")
+    parts = {"a": slow, "b": slow, faulty: LAG.but(before_step='usleep(500); if (t > 3) FAIL("worn out");')}
+    with pytest.raises(cosimmer.SimulationError, match=rf"(?s){faulty} failed at 3\.01 s.*worn out"):
+        cosimmer.run(system(parts, stop=4, step=0.01, threads=2))

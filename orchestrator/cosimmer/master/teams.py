@@ -1,18 +1,18 @@
 """Steps independent, expensive FMUs on several threads. The results are those of one thread."""
 
 import ctypes
+import os
+import threading
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby
 
 from cosimmer.master.board import Layout
-from cosimmer.master.kernel.advance import perform_one
 from cosimmer.master.kernel.compiling import compiled
-from cosimmer.master.kernel.tables import DONE
+from cosimmer.master.kernel.sharing import share
 from cosimmer.master.plan import Plan
 from cosimmer.system.wiring import Wiring
 
-# Handing a call to a thread takes about a fifth of this many processor cycles.
+# Processor cycles in a step, below which a helper that first has to wake up gains nothing.
 _WORTH_A_THREAD = 500_000
 
 
@@ -45,9 +45,14 @@ class Teams:
     def __init__(self, layout: Layout, waves: list[tuple[int, int]], threads: int) -> None:
         self._layout = layout
         self._waves = [wave for wave in waves if wave[1] > 1]
-        self._pool = ThreadPoolExecutor(threads - 1)
-        self._threads = threads
-        self._callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int64, ctypes.c_int64)(self._run)
+        self._words = (ctypes.c_int64 * 4)()
+        self._wanted = threading.Condition()
+        self._is_closed = False
+        helpers = min(threads, os.cpu_count() or 1) - 1
+        self._helpers = [threading.Thread(target=self._help, daemon=True) for _ in range(helpers)]
+        for helper in self._helpers:
+            helper.start()
+        self._callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int64, ctypes.c_int64)(self._lead)
         layout.board.limits[0].run_team = ctypes.cast(self._callback, ctypes.c_void_p).value
 
     def review(self) -> None:
@@ -60,30 +65,28 @@ class Teams:
         for first, size in self._waves:
             worthwhile = sum(expensive[unit] for unit in board.actions["unit"][first : first + size]) > 1
             if worthwhile:
-                self._perform = compiled(perform_one, (board, 0), lambda: None)
+                self._share = compiled(share, (board, 0, 0, 0), lambda: None)
                 board.limits[0].plain = False
             board.actions[first].team = size if worthwhile else 0
 
-    def _run(self, first: int, size: int) -> int:
-        # Across an event even Jacobi passes values on, so the order matters.
-        threads = 1 if self._layout.board.clock[0].crossing else min(self._threads, size)
-        queue = list(reversed(range(first, first + size)))
-        others = [self._pool.submit(self._work, queue) for _ in range(threads - 1)]
-        failures = [self._work(queue), *(other.result() for other in others)]
-        for failure in filter(None, failures):
-            self._layout.board.pulse[0].unit, outcome = failure
-            return outcome
-        return DONE
+    def _lead(self, first: int, size: int) -> int:
+        with self._wanted:
+            self._wanted.notify_all()
+        return self._share(self._layout.board, ctypes.addressof(self._words), first, size)
 
-    def _work(self, queue: list[int]) -> tuple[int, int] | None:
-        board = self._layout.board
+    def _help(self) -> None:
+        """The leader takes whatever no helper claims, so one that misses a call only costs time."""
         while True:
-            try:
-                index = queue.pop()
-            except IndexError:
-                return None
-            if (outcome := self._perform(board, index)) != DONE:
-                return board.actions[index].unit, outcome
+            with self._wanted:
+                if not self._is_closed:
+                    self._wanted.wait()
+                if self._is_closed:
+                    return
+            self._share(self._layout.board, ctypes.addressof(self._words), 0, 0)
 
     def close(self) -> None:
-        self._pool.shutdown()
+        with self._wanted:
+            self._is_closed = True
+            self._wanted.notify_all()
+        for helper in self._helpers:
+            helper.join()

@@ -2,7 +2,7 @@
 
 from cosimmer.master.kernel.control import ACCEPT, ACCEPT_AS_EVENT, REJECT, SLIVER, choose_end, judge
 from cosimmer.master.kernel.events import after_sliver, begin_crossing, end_crossing, may_go_on, next_sliver
-from cosimmer.master.kernel.exchange import perform, restore, save
+from cosimmer.master.kernel.exchange import restore, save
 from cosimmer.master.kernel.history import commit, write_row
 from cosimmer.master.kernel.machine import cycles, inlined, seldom
 from cosimmer.master.kernel.plain import attempt_plain
@@ -40,11 +40,6 @@ def advance(board: Board) -> int:
         if outcome != DONE:
             return outcome
         _conclude(board)
-
-
-def perform_one(board: Board, index: int) -> int:
-    """One action, for a thread."""
-    return perform(board, index)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""What the kernel needs below Python: calls by address, and the processor's cycle counter."""
+"""What the kernel needs below Python: calls by address, atomic words and the processor's cycle counter."""
 
 import platform
 from collections.abc import Callable
@@ -61,6 +61,27 @@ def clear_word_at(typing_context: Any, address: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(address), generate
+
+
+@_in_machine_code
+def shared_word_at(typing_context: Any, address: Any) -> Any:
+    """A word that other threads write."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load_atomic(builder.inttoptr(values[0], ir.IntType(64).as_pointer()), "seq_cst", 8)
+
+    return types.int64(address), generate
+
+
+@_in_machine_code
+def replace_word(typing_context: Any, address: Any, expected: Any, new: Any) -> Any:
+    """In one indivisible step, and only if it is as expected. Returns whether it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word = builder.inttoptr(values[0], ir.IntType(64).as_pointer())
+        return builder.extract_value(builder.cmpxchg(word, values[1], values[2], "seq_cst"), 1)
+
+    return types.boolean(types.int64, types.int64, types.int64), generate
 
 
 @_in_machine_code

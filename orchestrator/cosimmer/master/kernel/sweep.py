@@ -21,7 +21,8 @@ def attempt(board: Board) -> int:
     repeating = False
     while index < len(board.actions):
         action = board.actions[index]
-        if action.team:
+        # Across an event even Jacobi passes values on, so the order matters.
+        if action.team and not clock.crossing:
             outcome = call(board.limits[0].run_team, (index, action.team))
             index += action.team
         else:
