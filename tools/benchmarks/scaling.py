@@ -1,6 +1,6 @@
 """More FMUs, more threads and longer runs."""
 
-import time
+import timeit
 import tracemalloc
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +11,7 @@ import tomli_w
 import cosimmer
 from tests.support.c_fmus import system
 from tools.benchmarks import Row
-from tools.benchmarks._measuring import LAG, best, ring, stepping_seconds, whole_process
+from tools.benchmarks._measuring import LAG, ring, stepping_seconds, whole_process
 
 
 def rows() -> Iterator[Row]:
@@ -23,12 +23,8 @@ def rows() -> Iterator[Row]:
 def _costs(count: int) -> dict[str, float]:
     source = ring(count, step=0.001, stop=0.001)
 
-    def set_up() -> float:
-        began = time.perf_counter()
-        cosimmer.run(source)
-        return time.perf_counter() - began
-
-    seconds = best(set_up)
+    # timeit holds off the garbage collector, whose full passes depend on all else in this process.
+    seconds = min(timeit.repeat(lambda: cosimmer.run(source), number=1, repeat=3))
     tracemalloc.start()
     cosimmer.run(source, stop=1)
     memory = tracemalloc.get_traced_memory()[1]

@@ -91,7 +91,7 @@ class _Planner:
         self._group_of: dict[Pin, Group] = {}
         self._pins: dict[Group, list[Pin]] = defaultdict(list)
         self._groups: dict[str, list[Group]] = {}
-        sources = {link.source for link in wiring.links}
+        sources = self._sources = {link.source for link in wiring.links}
         for name, variables in signals_of(wiring).items():
             pins = [Pin(name, variable) for variable in variables]
             self._add_groups(name, [pin for pin in pins if pin in sources] if starting else pins)
@@ -185,7 +185,12 @@ class _Planner:
         model = self._instances[name].model
         inputs = [link.target.variable for link in self._links[name].values() if is_smooth(link)]
         held = any(not model.takes_slopes or variable.slope_reference is not None for variable in inputs)
-        switches = any(not variable.continuous for variable in model.having("output"))
+        # Of one that follows ramps, a discrete real that feeds nothing is a reading, not a switch.
+        switches = any(
+            variable.kind != "real" or not model.takes_slopes or Pin(name, variable) in self._sources
+            for variable in model.having("output")
+            if not variable.continuous
+        )
         return held and switches and not self._is_rigid(name)
 
     def _refresh(self, groups: Iterable[Group]) -> None:
