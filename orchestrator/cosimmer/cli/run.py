@@ -97,6 +97,8 @@ def _default_folder(system: str) -> Path:
 
 
 def _print_summary(summary: dict[str, Any], folder: Path) -> None:
+    from cosimmer.tables.durations import in_handy_unit
+
     if details := summary["figure_details"]:
         rows = [
             (name, value, details[name]["unit"], details[name]["doc"])
@@ -115,7 +117,7 @@ def _print_summary(summary: dict[str, Any], folder: Path) -> None:
         print()
     warn(*summary["warnings"])
     steps, cycles = summary["steps"], summary["cycles"]
-    span = f"{summary['time']['end'] - summary['time']['start']:.10g} s"
+    span = "{:.6g} {}".format(*in_handy_unit(summary["time"]["end"] - summary["time"]["start"]))
     if cycles and cycles["steady"]:
         span = f"{cycles['count']} cycles, to a steady one,"
     line = f"Simulated {span} in {steps['accepted']:,} steps ({steps['rejected']:,} rejected)"

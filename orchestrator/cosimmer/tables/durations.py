@@ -23,6 +23,13 @@ def seconds_per(unit: str) -> float | None:
     return _SECONDS.get(unit.strip().rstrip(".").lower())
 
 
+def in_handy_unit(seconds: float) -> tuple[float, str]:
+    for unit, size, fewest in (("days", 86400, 2), ("h", 3600, 2), ("min", 60, 10)):
+        if abs(seconds) >= size * fewest:
+            return seconds / size, unit
+    return seconds, "s"
+
+
 def to_seconds(value: float | str, place: str, *, positive: bool = True) -> float:
     """A number of seconds, or a text such as "15 min"."""
     try:

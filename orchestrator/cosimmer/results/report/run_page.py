@@ -16,11 +16,11 @@ from cosimmer.results.report.digest import Digest
 from cosimmer.results.report.page import folded, grid, literal, notice, number, paragraph, section, table
 from cosimmer.results.report.picker import Signal, picker
 from cosimmer.results.report.plots import general_plots
+from cosimmer.tables.durations import in_handy_unit
 
 Summary = Mapping[str, Any]
 
 _HEADLINE_FIGURES, _MOST_BARS, _MOST_ROWS, _MOST_OPEN_ROWS = 4, 12, 1000, 8
-_DURATIONS = (("days", 86400, 2), ("h", 3600, 2), ("min", 60, 10), ("s", 1, 0))
 _BOOK_UNITS = {
     "energy": (("GWh", 3.6e12), ("MWh", 3.6e9), ("kWh", 3.6e6), ("J", 1.0)),
     "mass": (("t", 1e3), ("kg", 1.0)),
@@ -75,8 +75,8 @@ def failure(summary: Summary) -> Markup:
 
 
 def _duration(seconds: float) -> str:
-    unit, size, _ = next(row for row in _DURATIONS if abs(seconds) >= row[1] * row[2])
-    return f"{number(seconds / size)} {unit}"
+    amount, unit = in_handy_unit(seconds)
+    return f"{number(amount)} {unit}"
 
 
 def described(name: str, doc: str) -> Markup:
