@@ -12,14 +12,16 @@ from cosimmer_fmus.kit.component import Component
 from cosimmer_fmus.kit.layout import Entry, layout_of
 
 
-@cache
-def with_slots(component: type[Component]) -> type[Component]:
+def _with_slots(component: type[Component]) -> type[Component]:
     """Python reads a slot several times faster than an attribute that hides a declaration of its name."""
     layout = layout_of(component)
     names = {entry.path.partition(".")[0] for entry in layout.entries} | {*layout.arrays, "_slopes"}
     return type(
         component.__name__, (component,), {"__slots__": sorted(names), "__module__": component.__module__}
     )
+
+
+with_slots: Callable[[type], type[Component]] = cache(_with_slots)
 
 
 def reader(
