@@ -245,7 +245,7 @@ def c_loop(wiring: Wiring, step: float, steps: int) -> Timed:
         subprocess.run(
             ["cc", "-O2", "-shared", "-fPIC", "-o", library, "-xc", "-"], input=_C_LOOP.encode(), check=True
         )
-        ring = ctypes.CDLL(str(library)).ring
+        ring = ctypes.PyDLL(str(library)).ring  # keeps the GIL, which Python FMUs would take at each call
     references = link.target.variable.reference, link.source.variable.reference
     arguments = (*(table.ctypes for table in tables), *references, values.ctypes, ctypes.c_double(step))
     began = time.perf_counter()

@@ -64,7 +64,11 @@ def _library_components() -> Iterator[Row]:
         connections={f"{name}.heat_in": f"{names[index - 1]}.heat_lost" for index, name in enumerate(names)},
         run={"step": 1, "stop": steps},
     )
-    theirs = best(lambda: _peers.fmpy_loop(wired(source), 1.0, steps).seconds)
-    yield _compared(
-        "Ring of 10 LumpedStores", stepping_seconds(source, 3) / steps, theirs / steps, "the fmpy loop", 3
+    work, ours = "Ring of 10 LumpedStores", stepping_seconds(source) / steps
+    theirs, limit = (
+        best(lambda: peer(wired(source), 1.0, steps).seconds, 5) / steps  # noqa: B023
+        for peer in (_peers.fmpy_loop, _peers.c_loop)
     )
+    yield _compared(work, ours, theirs, "the fmpy loop", 3)
+    detail = f"the C loop, which reads one output only, takes {limit * 1e6 / COUNT:.2g} µs per FMU-step"
+    yield Row(work, "time over the C loop's", ours / limit, detail=detail)
