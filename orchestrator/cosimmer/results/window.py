@@ -19,6 +19,10 @@ class NotAvailable(LookupError):
 class Window:
     """Signals at every step, whatever the output interval. A jump is two rows with the same time."""
 
+    start: float
+    stop: float
+    duration: float
+
     def __init__(
         self,
         span: tuple[float, float],
