@@ -13,6 +13,11 @@ static void log_message(void *environment, const char *name, fmi2Status status, 
     fprintf(stderr, "%s\n", message);
 }
 
+/* Replaces C++'s sized delete. A freed reference count reads as 1, so a second release crashes every time. */
+void _ZdlPvm(int *block, size_t bytes) {
+    for (size_t i = 0; i < bytes / sizeof *block; i++) block[i] = 1;
+}
+
 int main(int count, char **arguments) {
     void *library = dlopen(arguments[1], RTLD_NOW | RTLD_LOCAL);
     if (!library) return fprintf(stderr, "%s\n", dlerror()), 1;

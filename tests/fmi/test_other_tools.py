@@ -59,7 +59,8 @@ def test_a_plain_c_program_runs_it_in_the_printed_environment(lag, cli, tmp_path
     with zipfile.ZipFile(model.path) as archive:
         archive.extractall(tmp_path)
     source, host = Path(__file__).with_name("host.c"), tmp_path / "host"
-    subprocess.run(["cc", source, "-I", fmpy_folder() / "c-code", "-o", host, "-ldl"], check=True)
+    headers = fmpy_folder() / "c-code"
+    subprocess.run(["cc", source, "-I", headers, "-o", host, "-rdynamic", "-ldl"], check=True)
     arguments = [host, tmp_path / model.binary, (tmp_path / "resources").as_uri(), model.guid, *references]
 
     def run_after(lines):
