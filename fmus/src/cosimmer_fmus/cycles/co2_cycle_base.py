@@ -1,6 +1,7 @@
 from dataclasses import fields
 
 from cosimmer_fmus import Component, ComponentError, Parameter
+from cosimmer_fmus.physics.constants import ZERO_CELSIUS
 from cosimmer_fmus.physics.transcritical import LOWEST_HIGH_PRESSURE, WARMEST_CONDENSATION, Specification
 
 
@@ -22,6 +23,6 @@ class Co2CycleBase(Component):
         if self.sink_temperature + self.condenser_pinch >= WARMEST_CONDENSATION:
             raise ComponentError(
                 f"the condenser's pinch of {self.condenser_pinch:g} K is violated: CO2 condenses only up to "
-                f"{WARMEST_CONDENSATION - 273.15:.1f} °C; lower sink_temperature"
+                f"{WARMEST_CONDENSATION - ZERO_CELSIUS:.1f} °C; lower sink_temperature"
             )
         return Specification(**{field.name: getattr(self, field.name) for field in fields(Specification)})

@@ -9,6 +9,7 @@ from weakref import WeakSet
 from CoolProp import CoolProp
 
 from cosimmer_fmus.kit.component import ComponentError
+from cosimmer_fmus.physics.constants import ZERO_CELSIUS
 
 _NEWTON_ITERATIONS = 8
 
@@ -45,7 +46,7 @@ class Fluid:
 
     def at_temperature(self, p: float, T: float) -> FluidState:
         self._check(p, T)
-        return self._flash(CoolProp.PT_INPUTS, p, T, f"{p / 1e5:.4g} bar and {T - 273.15:.1f} °C")
+        return self._flash(CoolProp.PT_INPUTS, p, T, f"{p / 1e5:.4g} bar and {T - ZERO_CELSIUS:.1f} °C")
 
     def at_enthalpy(self, p: float, h: float, near: FluidState) -> FluidState:
         return self._from_nearby(p, CoolProp.iHmass, h, near) or self._flash(
@@ -60,10 +61,11 @@ class Fluid:
     def saturated_liquid(self, T: float) -> FluidState:
         if not self.lowest_temperature <= T < self.critical_temperature:
             raise ComponentError(
-                f"{self.name} cannot condense at {T - 273.15:.1f} °C, only from "
-                f"{self.lowest_temperature - 273.15:.1f} to {self.critical_temperature - 273.15:.1f} °C"
+                f"{self.name} cannot condense at {T - ZERO_CELSIUS:.1f} °C, only from "
+                f"{self.lowest_temperature - ZERO_CELSIUS:.1f} to "
+                f"{self.critical_temperature - ZERO_CELSIUS:.1f} °C"
             )
-        return self._flash(CoolProp.QT_INPUTS, 0.0, T, f"saturation and {T - 273.15:.1f} °C")
+        return self._flash(CoolProp.QT_INPUTS, 0.0, T, f"saturation and {T - ZERO_CELSIUS:.1f} °C")
 
     def saturated(self, p: float, quality: float) -> FluidState:
         return self._flash(CoolProp.PQ_INPUTS, p, quality, f"saturation and {p / 1e5:.4g} bar")
@@ -99,9 +101,10 @@ class Fluid:
     def _check(self, p: float, T: float) -> None:
         if not (self.lowest_temperature <= T <= self.highest_temperature and 0 < p <= self.highest_pressure):
             raise ComponentError(
-                f"{self.name} at {p / 1e5:.4g} bar and {T - 273.15:.1f} °C is outside the range of its "
-                f"properties: {self.lowest_temperature - 273.15:.1f} to "
-                f"{self.highest_temperature - 273.15:.1f} °C, up to {self.highest_pressure / 1e5:.0f} bar"
+                f"{self.name} at {p / 1e5:.4g} bar and {T - ZERO_CELSIUS:.1f} °C is outside the range of its "
+                f"properties: {self.lowest_temperature - ZERO_CELSIUS:.1f} to "
+                f"{self.highest_temperature - ZERO_CELSIUS:.1f} °C, "
+                f"up to {self.highest_pressure / 1e5:.0f} bar"
             )
 
     def _flash(self, pair: CoolProp.input_pairs, first: float, second: float, where: str) -> FluidState:

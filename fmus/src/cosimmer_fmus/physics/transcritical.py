@@ -8,6 +8,7 @@ import numpy as np
 
 from cosimmer_fmus.kit.component import ComponentError
 from cosimmer_fmus.physics import rankine
+from cosimmer_fmus.physics.constants import ZERO_CELSIUS
 from cosimmer_fmus.physics.counterflow import required_conductance
 from cosimmer_fmus.physics.fluids import Fluid
 from cosimmer_fmus.physics.rankine import WATER_SPECIFIC_HEAT, Cycle, Profile
@@ -89,9 +90,9 @@ def best_cycle(fluid: Fluid, spec: Specification, T_source: float, heat: float) 
     """The design with the most net power, each exchanger at its pinch."""
     T_in = T_source - spec.evaporator_pinch
     coldest = spec.sink_temperature + spec.condenser_pinch
-    too_cold = f"a source at {T_source - 273.15:.1f} °C is too cold"
+    too_cold = f"a source at {T_source - ZERO_CELSIUS:.1f} °C is too cold"
     if T_in < COLDEST_EXPANSION:
-        needed = COLDEST_EXPANSION + spec.evaporator_pinch - 273.15
+        needed = COLDEST_EXPANSION + spec.evaporator_pinch - ZERO_CELSIUS
         raise ComponentError(f"{too_cold} for the cycle, which needs {needed:.0f} °C; draw less heat from it")
 
     def spare_flow(T_condensing: float, m_flow: float, outlet: Cycle) -> float:
@@ -202,8 +203,9 @@ class Hardware:
         cycle, m_flow = self._cycle(x, T_source) if done == 1 else (None, 0.0)
         if cycle is None or self._spec.net_work(cycle) <= 0:
             raise ComponentError(
-                f"the cycle built for {self._design_heat / 1e3:.4g} kW at {self._T_design - 273.15:.1f} °C "
-                f"cannot give power from {heat / 1e3:.4g} kW at {T_source - 273.15:.1f} °C; "
+                f"the cycle built for {self._design_heat / 1e3:.4g} kW at "
+                f"{self._T_design - ZERO_CELSIUS:.1f} °C "
+                f"cannot give power from {heat / 1e3:.4g} kW at {T_source - ZERO_CELSIUS:.1f} °C; "
                 "move its design point closer"
             )
         return describe(self._spec, cycle, float(self.conductances.sum()) / m_flow)

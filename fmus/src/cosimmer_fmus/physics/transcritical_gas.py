@@ -6,6 +6,7 @@ import numpy as np
 
 from cosimmer_fmus.kit.component import ComponentError
 from cosimmer_fmus.physics import rankine
+from cosimmer_fmus.physics.constants import ZERO_CELSIUS
 from cosimmer_fmus.physics.counterflow import required_conductance
 from cosimmer_fmus.physics.fluids import Fluid
 from cosimmer_fmus.physics.rankine import Cycle
@@ -74,5 +75,5 @@ def best_design(
     if (highest > lowest).all() and power(best := simplex_peak(power, [0.8, 0.2, 0.5, 0.0], 0.4)) > 0:
         return design(best)
     raise ComponentError(
-        f"gas at {T_gas - 273.15:.1f} °C is too cold to give net power; raise design_temperature"
+        f"gas at {T_gas - ZERO_CELSIUS:.1f} °C is too cold to give net power; raise design_temperature"
     )
