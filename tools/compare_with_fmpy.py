@@ -162,9 +162,8 @@ def _with_cosimmer(component: dict[str, Any], settings: dict[str, Any]) -> pd.Da
 
 def _with_fmpy(path: Path, experiment: dict[str, Any]) -> pd.DataFrame:
     description = read_model_description(path, validate=False)
-    if (
-        description.defaultExperiment
-    ):  # with a fixed step, Cosimmer too leaves the FMU's solver its own tolerance
+    # With a fixed step, Cosimmer too leaves the FMU's solver its own tolerance.
+    if description.defaultExperiment:
         description.defaultExperiment.tolerance = None
     result = simulate_fmu(str(path), model_description=description, validate=False, **experiment)
     columns = {}

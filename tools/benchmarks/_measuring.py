@@ -47,10 +47,8 @@ class Usage(NamedTuple):
 
 def peak_of_all_processes(*arguments: Any) -> float:
     """Megabytes that Python with these arguments and its children hold at once; shared pages count once."""
-    process, peak = (
-        psutil.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),
-        0,
-    )
+    process = psutil.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    peak = 0
     while process.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, sum(one.memory_full_info().pss for one in (process, *process.children(True))))

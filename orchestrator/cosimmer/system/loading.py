@@ -302,9 +302,8 @@ def _with_plant_originals(system: System, base: System) -> System:
     for name, component in system.components.items():
         stated = (tables.get("components", {}).get(name, {}).get("fmu") for tables in files)
         originals = list(filter(None, stated))
-        is_new = (
-            name not in base.components or component.mapping
-        )  # else inherited, or removed to start afresh
+        # Any other is inherited, or was removed to start afresh.
+        is_new = name not in base.components or component.mapping
         if is_new and originals and component.source not in originals and not component.replaces:
             components[name] = component.changed(replaces=Component(fmu=originals[0]))
     return system.changed(components=components)
