@@ -46,14 +46,14 @@ def test_the_best_cycle_sits_on_its_three_pinches(T_source):
     assert cycle.heat_in - cycle.heat_out == pytest.approx(cycle.turbine_work - cycle.pump_work)
 
 
-@pytest.mark.parametrize("T_source", [336.0, 346.0, 420.0, 510.0])
-def test_no_other_pressure_is_more_efficient(T_source):
+@pytest.mark.parametrize(("T_source", "gap"), [(336.0, 5e-4), (346.0, 5e-4), (420.0, 1e-4), (510.0, 1e-4)])
+def test_no_other_pressure_is_more_efficient(T_source, gap):
     best = best_cycle(CO2, SPEC, T_source, 100.0)  # so little heat that the condenser stays put
     others = [
         pinched_cycle(CO2, SPEC, p, T_source - 10, best.pump_in.T) for p in np.linspace(80e5, 250e5, 35)
     ]
     highest = max(SPEC.net_work(cycle) / cycle.heat_in for cycle in others if cycle.heat_in > 0)
-    assert 0 <= SPEC.net_work(best) / best.heat_in - highest < 5e-4
+    assert 0 <= SPEC.net_work(best) / best.heat_in - highest < gap
 
 
 @pytest.mark.parametrize("kind", [OptimalCo2Cycle, FixedCo2Cycle])
