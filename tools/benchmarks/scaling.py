@@ -1,5 +1,6 @@
 """More FMUs, more threads and longer runs."""
 
+import gc
 import timeit
 import tracemalloc
 from collections.abc import Iterator
@@ -23,8 +24,8 @@ def rows() -> Iterator[Row]:
 def _costs(count: int) -> dict[str, float]:
     source = ring(count, step=0.001, stop=0.001)
 
-    # timeit holds off the garbage collector, whose full passes depend on all else in this process.
-    seconds = min(timeit.repeat(lambda: cosimmer.run(source), number=1, repeat=3))
+    # timeit turns the garbage collector off, and users' runs have it on.
+    seconds = min(timeit.repeat(lambda: cosimmer.run(source), setup=gc.enable, number=1, repeat=3))
     tracemalloc.start()
     cosimmer.run(source, stop=1)
     memory = tracemalloc.get_traced_memory()[1]
