@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import cosimmer
+from cosimmer.system.wiring import Wiring
 from tools.benchmarks import Row, _peers
 from tools.benchmarks._measuring import best, ring, stepping_seconds, wired
 
@@ -13,6 +14,10 @@ COUNT, STEP = 10, 0.001
 def _compared(work: str, ours: float, theirs: float, peer: str, at_least: float | None) -> Row:
     detail = f"{ours * 1e6 / COUNT:.3g} against {theirs * 1e6 / COUNT:.3g} µs per FMU-step"
     return Row(work, f"times as fast as {peer}", theirs / ours, at_least=at_least, detail=detail)
+
+
+def _per_step(peer, wiring: Wiring, step: float, steps: int, repeats: int = 3, **options) -> float:
+    return best(lambda: peer(wiring, step, steps, **options).seconds, repeats) / steps
 
 
 def rows() -> Iterator[Row]:
@@ -26,9 +31,6 @@ def _c_fmus() -> Iterator[Row]:
     wiring = wired(source)
     expected = cosimmer.run(source, stop=few * STEP).signals["lag0000.y"].iloc[-1]
 
-    def per_step(peer, steps: int, **options) -> float:
-        return best(lambda: peer(wiring, STEP, steps, **options).seconds) / steps
-
     recorded = stepping_seconds(source) / many
     for name, peer, target in (
         ("the fmpy loop", _peers.fmpy_loop, 30),
@@ -37,9 +39,11 @@ def _c_fmus() -> Iterator[Row]:
     ):
         if not math.isclose(peer(wiring, STEP, few).signals["lag0000.y"][-1], expected, rel_tol=1e-3):
             raise RuntimeError(f"{name} gave another result")
-        yield _compared("Ring of 10 C FMUs, recorded", recorded, per_step(peer, few), name, target)
+        theirs = _per_step(peer, wiring, STEP, few)
+        yield _compared("Ring of 10 C FMUs, recorded", recorded, theirs, name, target)
 
-    container, limit = per_step(_peers.container, many, record=False), per_step(_peers.c_loop, many)
+    container = _per_step(_peers.container, wiring, STEP, many, record=False)
+    limit = _per_step(_peers.c_loop, wiring, STEP, many)
     for work, method in (
         ("Ring of 10 C FMUs, unrecorded", {}),
         ("The same, with the container's first-order Jacobi", {"method": "jacobi", "order": 1}),
@@ -65,10 +69,9 @@ def _library_components() -> Iterator[Row]:
         run={"step": 1, "stop": steps},
     )
     work, ours = "Ring of 10 LumpedStores", stepping_seconds(source) / steps
-    theirs, limit = (
-        best(lambda: peer(wired(source), 1.0, steps).seconds, 5) / steps  # noqa: B023
-        for peer in (_peers.fmpy_loop, _peers.c_loop)
-    )
+    wiring = wired(source)
+    theirs = _per_step(_peers.fmpy_loop, wiring, 1.0, steps, repeats=5)
+    limit = _per_step(_peers.c_loop, wiring, 1.0, steps, repeats=5)
     yield _compared(work, ours, theirs, "the fmpy loop", 3)
     detail = f"the C loop, which reads one output only, takes {limit * 1e6 / COUNT:.2g} µs per FMU-step"
     yield Row(work, "time over the C loop's", ours / limit, detail=detail)
