@@ -127,6 +127,31 @@ def test_an_fmu_ends_the_run_cleanly(part, kind):
     assert result.signals.index[-1] == pytest.approx(1.25, abs=1e-6)
 
 
+@pytest.mark.parametrize("isolated", [False, True])
+@pytest.mark.parametrize(
+    "kind, fault",
+    [(kind, Fault.SMALL_CHANGES) for kind in KINDS[1:]] + [(kind, Fault.SHORT_READS) for kind in "23"],
+)
+def test_discarded_values_shorten_the_step(part, tmp_path, kind, fault, isolated):
+    edits = {'canInterpolateInputs="true"': ""} if kind == "2" else {}
+    path = probe.build(tmp_path / "B.fmu", kind, edits=edits)
+    parameters = {"fault": fault.value, "fault_time": 0.01}
+    parts = {"a": part("2", u=1.0), "b": {"fmu": str(path), "parameters": parameters, "isolated": isolated}}
+    signals = run(parts, {"b.u": "a.x"}, stop=2, step=0.1).signals
+    assert signals["b.x"].iloc[-1] == pytest.approx(1 - 3 * math.exp(-2), abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", KINDS[1:])
+def test_an_input_that_no_step_makes_acceptable_fails_the_run(part, tmp_path, kind):
+    (tmp_path / "jump.csv").write_text("time,u\n0,0\n1,0\n1,5\n2,5\n")
+    parts = {
+        "t": {"table": str(tmp_path / "jump.csv")},
+        "b": part(kind, fault=Fault.SMALL_CHANGES.value, fault_time=1.0),
+    }
+    with pytest.raises(cosimmer.SimulationError, match=r"b failed at (1|0\.9999\d+) s: it discarded"):
+        run(parts, {"b.u": "t.u"}, stop=2)
+
+
 def test_an_fmu_with_a_fixed_internal_step_gives_a_curve_and_not_stairs(tmp_path):
     edits = {"<CoSimulation": '<CoSimulation fixedInternalStepSize="0.01"', '"input"': '"local"'}
     files = {"binaries/x86_64-linux/Probe.so": probe.library("3", "-DINTERNAL_STEP=0.01")}

@@ -143,6 +143,38 @@ def test_no_instance_is_called_after_a_fatal_error(drive, kind):
         sibling.step_to(1)
 
 
+def probe_with(tmp_path, option):
+    return probe.build(
+        tmp_path / "Probe.fmu", files={"binaries/linux64/Probe.so": probe.library("2", option)}
+    )
+
+
+def test_an_instance_that_fails_when_asked_for_messages_is_replaced(drive, tmp_path):
+    fmu = drive(probe_with(tmp_path, "-DLOGGING_STATUS=3")).start({"x": 1.0})
+    fmu.step_to(1)
+    assert (fmu["x"], fmu["live"]) == (pytest.approx(math.exp(-1)), 1)
+
+
+@pytest.mark.parametrize(
+    "option, call", [("-DLOGGING_STATUS=4", "SetDebugLogging"), ("-DQUERY_STATUS=4", "GetBooleanStatus")]
+)
+def test_a_fatal_status_counts_from_any_call(drive, tmp_path, option, call):
+    with pytest.raises(UnitError, match=f"{call} returned the status fatal"):
+        drive(probe_with(tmp_path, option)).start({"fault": Fault.SHORT_STEPS}).step_to(1)
+
+
+def test_a_failed_status_query_leaves_only_a_restore(drive, tmp_path):
+    fmu = drive(probe_with(tmp_path, "-DQUERY_STATUS=3")).start(
+        {"fault": Fault.SHORT_STEPS, "fault_time": 1.0}
+    )
+    fmu.unit.save(0)
+    assert fmu.unit.step(0, 2) == Refusal()
+    fmu.unit.restore(0)
+    assert fmu.unit.step(0, 1) is None
+    assert fmu.unit.step(1, 2) == Refusal()
+    fmu.unit.close()  # the probe aborts if it is terminated now
+
+
 def test_a_refused_instantiation_is_an_error(drive, tmp_path):
     with pytest.raises(UnitError, match="could not be instantiated"):
         drive(probe.build(tmp_path / "Other.fmu", edits={"{probe}": "{other}"})).start()
@@ -161,7 +193,7 @@ def test_an_fmu_that_needs_its_tool_says_so(drive, tmp_path):
 def test_value_references_in_messages_become_names(drive, kind):
     fmu = drive(kind).start({"fault": Fault.MENTION})
     fmu.step_to(1)
-    assert fmu.messages == [("warning", "x, mode_in and #b0# are off at 1")]
+    assert fmu.messages == [("warning", "x, mode_in and #b0# are off in #4 and #r0# at 1")]
 
 
 def test_messages_reach_their_own_instance_with_fmpy_in_the_same_process(drive, outside_fmus):

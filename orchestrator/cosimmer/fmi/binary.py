@@ -14,7 +14,7 @@ from cosimmer.fmi import messages
 from cosimmer.fmi.fmu_model import FmuModel
 from cosimmer.fmi.library import load_library
 from cosimmer.fmi.model import Value, Variable
-from cosimmer.fmi.unit import STATE_SLOTS, Level, Log, Unit, UnitError
+from cosimmer.fmi.unit import STATE_SLOTS, Discarded, Level, Log, Unit, UnitError
 
 OK, WARNING, DISCARD, ERROR, FATAL, PENDING = range(6)
 _STATUSES = {DISCARD: "discard", ERROR: "error", FATAL: "fatal", PENDING: "pending"}
@@ -73,12 +73,7 @@ class BinaryUnit(Unit):
 
     def begin(self, start: float, stop: float, tolerance: float | None, values: Mapping[str, Value]) -> None:
         self._token = messages.listen(self._instance_name, self._relay)
-        self._instance = self._instantiate()
-        if not self._instance:
-            cause = "it could not be instantiated"
-            if "needsExecutionTool" in self.model.capabilities and not self.model.python_script:
-                cause += f". It runs only where the tool that made it is installed ({self.model.tool})"
-            raise UnitError(cause)
+        self._create_instance()
         self._ask_for_messages()
         given = [self.model.variables[name] for name in values]
         # Inputs may only be set once initialisation has begun, and guesses only before.
@@ -88,13 +83,23 @@ class BinaryUnit(Unit):
         self._enter_initialization(start, stop, tolerance)
         self.set(inputs, [values[variable.name] for variable in inputs])
 
+    def _create_instance(self) -> None:
+        self._instance = self._instantiate()
+        if not self._instance:
+            cause = "it could not be instantiated"
+            if "needsExecutionTool" in self.model.capabilities and not self.model.python_script:
+                cause += f". It runs only where the tool that made it is installed ({self.model.tool})"
+            raise UnitError(cause)
+
     def _relay(self, level: Level, message: str) -> None:
-        """Before FMI 3, a message may name a variable by type and value reference, as #r12#."""
+        """Before FMI 3, a message may name a variable by type and value reference, as #r12#; ## is #."""
         if self.model.generation < 3 and not self.model.python_script:
-            message = re.sub(r"#([ribs])([0-9]{1,10})#", self._mentioned, message)
+            message = re.sub(r"##|#([ribs])([0-9]{1,10})#", self._mentioned, message)
         self.log(level, message)
 
     def _mentioned(self, mention: re.Match[str]) -> str:
+        if mention[0] == "##":
+            return "#"
         type_name, reference = _MENTIONED_TYPES[mention[1]], int(mention[2])
         variables = self.model.variables.values()
         return next(
@@ -112,8 +117,14 @@ class BinaryUnit(Unit):
     def _ask_for_messages(self) -> None:
         """Some FMUs report no error unless logging is on, and all of it on would trace every call."""
         wanted = [name.encode() for name in _TROUBLE if name in self.model.log_categories]
-        if wanted and not self.model.python_script and self._function("SetDebugLogging"):
-            self._status("SetDebugLogging", True, len(wanted), (c_char_p * len(wanted))(*wanted))
+        if not wanted or self.model.python_script or not self._function("SetDebugLogging"):
+            return
+        status = self._status("SetDebugLogging", True, len(wanted), (c_char_p * len(wanted))(*wanted))
+        if status == FATAL:
+            raise self._failed(status, "SetDebugLogging")
+        if status == ERROR:  # that instance may not go on, but a new one runs without the messages
+            self._status(self._FREE)
+            self._create_instance()
 
     def _entry_point(self, name: str, arguments: Sequence[Any]) -> Any:
         function = self._library.function(name, arguments, c_void_p)
@@ -146,11 +157,14 @@ class BinaryUnit(Unit):
             raise self._failed(status, call)
 
     def _failed(self, status: int, call: str) -> UnitError:
+        cause = f"{self._full_name(call)} returned the status {_STATUSES.get(status, status)}"
+        if status == DISCARD:
+            return Discarded(cause)
         self._failure = max(self._failure, FATAL if status == FATAL else ERROR)
         # pythonfmu calls any exception fatal, though it harms that instance alone.
         if status == FATAL and not self.model.python_script:
             self._library.corrupted = True
-        return UnitError(f"{self._full_name(call)} returned the status {_STATUSES.get(status, status)}")
+        return UnitError(cause)
 
     def set(self, variables: Sequence[Variable], values: Sequence[Value]) -> None:
         self._write(variables, values)

@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 from ctypes import byref, c_double
 from typing import Any, ClassVar, NamedTuple
 
-from cosimmer.fmi.binary import DISCARD, OK, WARNING
 from cosimmer.fmi.cvode import IntegrationError, Integrator
 from cosimmer.fmi.events import EventfulUnit
 from cosimmer.fmi.fmu_model import FmuModel
 from cosimmer.fmi.model import Value, Variable
-from cosimmer.fmi.unit import Log, Refusal, UnitError
+from cosimmer.fmi.unit import Discarded, Log, Refusal, UnitError
 
 _LOOSEST_TOLERANCE, _TIGHTEST_TOLERANCE = 1e-7, 1e-12
 # An indicator that changes sign twice within one of CVode's steps goes unseen.
@@ -91,7 +90,7 @@ class ModelExchange(EventfulUnit):
             if not self._discrete.finished and (self._discrete.waiting or self._read_signs() != self._signs):
                 self._event()
             self._integrate(end)
-        except IntegrationError as error:
+        except (IntegrationError, Discarded) as error:
             self.log("discard", str(error))
             self._must_restart = True
             return Refusal()
@@ -136,8 +135,7 @@ class ModelExchange(EventfulUnit):
         else:
             found_root = integrator.advance(limit)
             self._time = integrator.time
-        if not self._place(self._time, self._continuous_states):
-            raise IntegrationError(f"the model discards the states reached at {self._time:.9g} s")
+        self._place(self._time, self._continuous_states)
         before, self._signs = self._signs, self._read_signs()
         return self._complete_step() or found_root or before != self._signs
 
@@ -167,32 +165,32 @@ class ModelExchange(EventfulUnit):
         elapsed = time - self._ramp_start
         return [self._inputs[variable] + slope * elapsed for variable, slope in self._slopes.items()]
 
-    def _accepts(self, call: str, *arguments: Any) -> bool:
-        status = self._status(call, *arguments)
-        if status not in (OK, WARNING, DISCARD):
-            raise self._failed(status, call)
-        return status != DISCARD
-
-    def _place(self, time: float, states: Any) -> bool:
+    def _place(self, time: float, states: Any) -> None:
         self._call("SetTime", time)
         if self._slopes:
             self._write(list(self._slopes), self._ramped(time))
-        count = self.model.state_count
-        return not count or self._accepts("SetContinuousStates", states, count)
+        if count := self.model.state_count:
+            self._call("SetContinuousStates", states, count)
+
+    def _evaluates(self, call: str, time: float, states: int, result: int, count: int) -> bool:
+        try:
+            self._place(time, states)
+            self._call(call, result, count)
+        except Discarded:
+            return False
+        return True
 
     def _derivatives(self, time: float, states: int, result: int) -> bool:
         if not (count := self.model.state_count):
             c_double.from_address(result).value = 0.0
             return True
-        return (
-            self._place(time, states)
-            and self._accepts(self._DERIVATIVES, result, count)
-            and math.isfinite(sum((c_double * count).from_address(result)[:]))
-        )
+        if not self._evaluates(self._DERIVATIVES, time, states, result, count):
+            return False
+        return math.isfinite(sum((c_double * count).from_address(result)[:]))
 
     def _roots(self, time: float, states: int, result: int) -> bool:
         count = self.model.indicator_count
-        if not (self._place(time, states) and self._accepts("GetEventIndicators", result, count)):
+        if not self._evaluates("GetEventIndicators", time, states, result, count):
             return False
         values = (c_double * count).from_address(result)
         values[:] = [value + _OFF_ZERO if value > 0 else value - _OFF_ZERO for value in values[:]]

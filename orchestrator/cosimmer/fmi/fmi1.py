@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from cosimmer.fmi import messages
 from cosimmer.fmi.binary import DISCARD, OK, WARNING, BinaryUnit, references_of
 from cosimmer.fmi.model import Value, Variable
-from cosimmer.fmi.unit import Refusal, UnitError
+from cosimmer.fmi.unit import Refusal
 
 _VALUES = (c_void_p, c_size_t, c_void_p)
 
@@ -67,9 +67,7 @@ class Fmi1CoSimulation(BinaryUnit):
             self._call(self._TERMINATE)
             self._status(self._FREE)
             self._running = self._outdated = False
-            self._instance = self._instantiate()
-            if not self._instance:
-                raise UnitError("it could not be instantiated again")
+            self._create_instance()
             self._write(list(self._start_values), list(self._start_values.values()))
         if not self._running:
             self._call("InitializeSlave", *self._experiment)

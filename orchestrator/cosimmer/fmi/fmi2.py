@@ -8,7 +8,16 @@ from time import sleep
 from typing import Any, ClassVar
 
 from cosimmer.fmi import messages, python_fmus
-from cosimmer.fmi.binary import DISCARD, OK, PENDING, WARNING, BinaryUnit, references_of, state_signatures
+from cosimmer.fmi.binary import (
+    DISCARD,
+    FATAL,
+    OK,
+    PENDING,
+    WARNING,
+    BinaryUnit,
+    references_of,
+    state_signatures,
+)
 from cosimmer.fmi.events import Update
 from cosimmer.fmi.exchange import ModelExchange
 from cosimmer.fmi.model import Value, Variable
@@ -142,11 +151,21 @@ class Fmi2CoSimulation(Fmi2Unit):
         if call != "DoStep" or self.model.python_script or not self._function("GetBooleanStatus"):
             return Refusal()
         terminated, reached = c_int(), c_double()
-        if self._status("GetBooleanStatus", _TERMINATED, byref(terminated)) > WARNING or not terminated.value:
+        if not (self._answers("GetBooleanStatus", _TERMINATED, terminated) and terminated.value):
             return Refusal()
-        if self._status("GetRealStatus", _LAST_SUCCESSFUL_TIME, byref(reached)) > WARNING:
-            return Refusal(math.nan)
-        return Refusal(reached.value)
+        return Refusal(
+            reached.value if self._answers("GetRealStatus", _LAST_SUCCESSFUL_TIME, reached) else math.nan
+        )
+
+    def _answers(self, call: str, question: int, answer: Any) -> bool:
+        """An error here need not end the run, since a restore or the end follows a discarded step anyway."""
+        status = self._status(call, question, byref(answer))
+        if status in (OK, WARNING):
+            return True
+        failure = self._failed(status, call)
+        if status == FATAL:
+            raise failure
+        return False
 
     def native_calls(self) -> NativeCalls | None:
         if self._is_asynchronous():  # the kernel does not wait for a pending step

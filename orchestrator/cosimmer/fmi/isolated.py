@@ -16,7 +16,7 @@ from cosimmer.errors import InputError, describe_exit
 from cosimmer.fmi.fmu_model import FmuModel
 from cosimmer.fmi.model import Value, Variable
 from cosimmer.fmi.python_fmus import host_search_path
-from cosimmer.fmi.unit import Log, Refusal, Unit, UnitError
+from cosimmer.fmi.unit import Discarded, Log, Refusal, Unit, UnitError
 
 _START_UP_SECONDS = 120.0
 _CLOSING_SECONDS = 10.0
@@ -107,6 +107,8 @@ class IsolatedUnit(Unit):
         kind, content = reply
         if kind == "bad input":
             raise InputError(*content)
+        if kind == "discard":
+            raise Discarded(content)
         if kind == "failure":
             raise UnitError(content)
         return content

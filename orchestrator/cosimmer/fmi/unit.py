@@ -18,6 +18,10 @@ class UnitError(Exception):
     """A unit failed for good. The master adds the component, the time and its last messages."""
 
 
+class Discarded(UnitError):
+    """A unit would not take or give values. Within a step, a shorter one may do."""
+
+
 @dataclass(frozen=True)
 class Refusal:
     """Why a step was not completed. The unit can still be restored to a saved state."""

@@ -13,7 +13,7 @@ from typing import Any
 from cosimmer.errors import InputError
 from cosimmer.fmi.fmu_model import FmuModel
 from cosimmer.fmi.opening import open_here
-from cosimmer.fmi.unit import UnitError
+from cosimmer.fmi.unit import Discarded, UnitError
 
 _PR_SET_PDEATHSIG = 1
 
@@ -42,7 +42,7 @@ class _Worker:
             except InputError as error:
                 self._send("bad input", error.faults)
             except UnitError as error:
-                self._send("failure", str(error))
+                self._send("discard" if isinstance(error, Discarded) else "failure", str(error))
             except Exception as error:
                 self._send("failure", f"{type(error).__name__}: {error}")
             else:

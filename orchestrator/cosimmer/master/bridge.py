@@ -6,7 +6,7 @@ from ctypes import CFUNCTYPE, c_double, c_int, c_int64
 from typing import Any
 
 from cosimmer.fmi.model import Value, Variable
-from cosimmer.fmi.unit import STATE_SLOTS, NativeCalls, Refusal, Unit
+from cosimmer.fmi.unit import STATE_SLOTS, Discarded, NativeCalls, Refusal, Unit
 
 _OK, _DISCARD, _ERROR = 0, 2, 3
 _WORD = c_int64
@@ -78,6 +78,8 @@ class Bridge:
         def guarded(instance: int, *arguments: Any) -> int:
             try:
                 self._trouble = method(*arguments)
+            except Discarded:
+                self._trouble = Refusal()
             except BaseException as error:  # it cannot cross the kernel
                 self._trouble = error
                 return _ERROR

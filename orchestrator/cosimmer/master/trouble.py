@@ -11,6 +11,11 @@ from cosimmer.master.startup import loop_failure
 # Retries give up at this fraction of the longest step, which locates a failure that closely.
 _SHORTEST_RETRY = 1e-7
 _STEPS_WHEN_STALLED = 1000
+_DISCARDED = {
+    tables.SETTING: "the inputs for a step",
+    tables.STEPPING: "a step",
+    tables.GETTING: "the outputs after a step",
+}
 
 
 class NeedsSavedStates(Exception):
@@ -49,7 +54,7 @@ class Troubleshooter:
         call = tables.CALLS[pulse.call]
         with self._crew.calling(name):
             refusal = explainer.explain_status(int(pulse.status), call)
-        if pulse.call != tables.STEPPING:
+        if pulse.call not in _DISCARDED:
             raise self._crew.failure(name, f"{call} was refused")
         if refusal.finished_at is not None:
             self._finish(name, clock.time if math.isnan(refusal.finished_at) else refusal.finished_at)
@@ -58,7 +63,7 @@ class Troubleshooter:
             self._retry(self._crew.failure(name, cause))
             return
         unable = [unit.name for unit in self._layout.units if not unit.model.can_roll_back]
-        cause = f"it discarded a step of {clock.end - clock.time:.3g} s"
+        cause = f"it discarded {_DISCARDED[pulse.call]} of {clock.end - clock.time:.3g} s"
         if unable:
             cause += f", which cannot be retried as {', '.join(unable)} cannot roll back."
             cause += " Set a shorter max_step or step"

@@ -11,7 +11,8 @@ from cosimmer.fmi.document import fmpy_folder
 
 Fault = IntEnum(
     "Fault",
-    "NONE ERROR FATAL SEGFAULT ABORT HANG FINISH SHORT_STEPS EXIT CHATTER UNSETTLED PENDING MENTION",
+    "NONE ERROR FATAL SEGFAULT ABORT HANG FINISH SHORT_STEPS EXIT CHATTER UNSETTLED PENDING MENTION "
+    "SMALL_CHANGES SHORT_READS",
     start=0,
 )
 KINDS = ("1", "2", "3", "3-events", "2-exchange", "3-exchange")

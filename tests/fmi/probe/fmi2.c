@@ -6,6 +6,14 @@
 #define STARTS_STEADY_EARLY 0
 #endif
 
+#ifndef LOGGING_STATUS
+#define LOGGING_STATUS 0
+#endif
+#ifndef QUERY_STATUS
+#define QUERY_STATUS 0
+#endif
+static int fail(Probe *p, int status) { return p->s.mode = FAILED, dead = status == fmi2Fatal, status; }
+
 /* As in OpenModelica's FMUs, even errors are logged only on request. */
 static void say(Probe *p, int status, const char *message, double number) {
     const fmi2CallbackFunctions *functions = p->logger;
@@ -20,7 +28,8 @@ void *fmi2Instantiate(const char *name, fmi2Type type, const char *guid, const c
     return p;
 }
 void fmi2FreeInstance(void *c) { destroy(c); }
-int fmi2SetDebugLogging(void *c, int on, size_t n, const char *categories[]) ONE(INSTANTIATED, p->logging = on)
+int fmi2SetDebugLogging(void *c, int on, size_t n, const char *categories[])
+    ONE(INSTANTIATED, if (LOGGING_STATUS) return fail(p, LOGGING_STATUS); p->logging = on)
 int fmi2SetupExperiment(void *c, int has_tolerance, double tolerance, double start, int has_stop, double stop) {
     IN(INSTANTIATED)
     set_up(p, start, has_stop, stop);
@@ -65,7 +74,11 @@ int fmi2GetStatus(void *c, int kind, int *status) {
     *status = --p->polls ? fmi2Pending : (p->s.mode = STEPPING, do_step(p, p->s.time, p->pending_step));
     return 0;
 }
-int fmi2GetBooleanStatus(void *c, int kind, int *flag) { IN(REFUSED) NEED(kind == fmi2Terminated) *flag = finishes(p); return 0; }
+int fmi2GetBooleanStatus(void *c, int kind, int *flag) {
+    IN(REFUSED) NEED(kind == fmi2Terminated)
+    *flag = finishes(p);
+    return QUERY_STATUS ? fail(p, QUERY_STATUS) : 0;
+}
 int fmi2GetRealStatus(void *c, int kind, double *time) { IN(REFUSED) NEED(kind == fmi2LastSuccessfulTime) *time = p->s.time; return 0; }
 
 int fmi2EnterEventMode(void *c) { return enter(c, CONTINUOUS, EVENT); }

@@ -40,6 +40,7 @@ int fmi3Terminate(void *c) {
 
 int fmi3GetFloat64(VALUES(double), size_t count) {
     IN(READABLE | INSTANTIATED) NEED(!p->s.set_since_step)
+    if (cannot_be_read(p)) return 2;
     size_t at = 0;
     for (size_t i = 0; i < n; i++)
         if (vr[i] < N_SCALARS || vr[i] == TIME) values[at++] = vr[i] == TIME ? p->s.time : value(p, vr[i]);
@@ -53,6 +54,7 @@ int fmi3SetFloat64(VALUES(double), size_t count) {
     size_t at = 0;
     for (size_t i = 0; i < n; i++) {
         NEED(may_set(p, vr[i] == VECTOR ? U : vr[i], 1))
+        if (is_too_sudden(p, vr[i], values[at])) return 2;
         if (vr[i] < N_SCALARS) V(vr[i]) = values[at++];
         else for (size_t j = 0; j < p->s.size; j++) (vr[i] == GAINS ? p->s.gains : p->s.vector)[j] = values[at++];
     }

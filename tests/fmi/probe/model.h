@@ -13,14 +13,15 @@ enum {
     FAULT, COUNT_IN, COUNT_OUT, RESETS, TICKS, PID, LIVE, MODE_IN, MODE_OUT, ON_IN, ON_OUT,
     TEXT, TEXT_IN, TEXT_OUT, RESOURCE, N_SCALARS
 };
-enum { NO_FAULT, ERROR, FATAL, SEGFAULT, ABORT, HANG, FINISH, SHORT_STEPS, EXIT, CHATTER, UNSETTLED, PENDING, MENTION };
+enum { NO_FAULT, ERROR, FATAL, SEGFAULT, ABORT, HANG, FINISH, SHORT_STEPS, EXIT, CHATTER, UNSETTLED, PENDING, MENTION,
+       SMALL_CHANGES, SHORT_READS };
 enum { INSTANTIATED = 1, CONFIGURING = 2, INITIALIZING = 4, EVENT = 8, CONTINUOUS = 16, STEPPING = 32,
        REFUSED = 64, TERMINATED = 128, FAILED = 256, IN_PROGRESS = 512 };
 #define RUNNING (EVENT | CONTINUOUS | STEPPING | REFUSED)
 #define READABLE (INITIALIZING | RUNNING | TERMINATED | FAILED)
 
 typedef struct {
-    double v[N_SCALARS], time, slope, direction, u_at_event, gains[8], vector[8];
+    double v[N_SCALARS], time, last_step, slope, direction, u_at_event, gains[8], vector[8];
     char text[4][256];
     unsigned long long size, wide;
     unsigned char blob[16];
@@ -124,6 +125,11 @@ static int may_set(Probe *p, unsigned reference, int inputs_before_initializatio
     return p->s.mode & (discrete && p->uses_events ? INITIALIZING | EVENT : INITIALIZING | RUNNING);
 }
 
+static int is_too_sudden(Probe *p, unsigned reference, double value) {
+    return V(FAULT) == SMALL_CHANGES && reference == U && fabs(value - V(U)) > V(FAULT_TIME);
+}
+
+static int cannot_be_read(Probe *p) { return V(FAULT) == SHORT_READS && p->s.last_step > V(FAULT_TIME); }
 static int finishes(Probe *p) { return V(FAULT) == FINISH && p->s.time >= V(FAULT_TIME); }
 
 /* The status of a call that reaches this time. */
@@ -131,7 +137,7 @@ static int misbehave(Probe *p, double time) {
     if (time <= V(FAULT_TIME)) return 0;
     switch ((int)V(FAULT)) {
     case ERROR: say(p, 3, "too hot", time); p->s.mode = FAILED; return 3;
-    case MENTION: say(p, 1, "#r0#, #i19# and #b0# are off", time); break;
+    case MENTION: say(p, 1, "#r0#, #i19# and #b0# are off in ##4 and ##r0##", time); break;
     case FATAL: say(p, 4, "corrupt", time); dead = 1; return 4;
     case SEGFAULT: say(p, 1, "about to crash", time); raise(SIGSEGV);
     case ABORT: abort();
@@ -159,7 +165,7 @@ static void advance(Probe *p, double time) {
     double lag = (V(U) - p->s.slope / V(K)) / V(K);
     V(X) += (V(X) - lag) * expm1(-V(K) * h) + p->s.slope / V(K) * h;
     V(U) += p->s.slope * h;
-    p->s.time = time, p->s.set_since_step = 0;
+    p->s.time = time, p->s.last_step = h, p->s.set_since_step = 0;
 }
 
 static int do_step(Probe *p, double time, double duration) {
@@ -196,13 +202,14 @@ static int end_initialization(void *c, int from) {
 
 #define GET(expression) { \
     IN(READABLE) NEED(!p->s.set_since_step) \
+    if (cannot_be_read(p)) return 2; \
     for (size_t i = 0; i < n; i++) { NEED(vr[i] < N_SCALARS) values[i] = expression(p, vr[i]); } \
     return 0; }
 #define SET(statement, early) { \
     Probe *p = c; \
     for (size_t i = 0; i < n; i++) { NEED(vr[i] < N_SCALARS && may_set(p, vr[i], early)) statement; } \
     return 0; }
-#define SET_NUMBERS(early) SET(V(vr[i]) = values[i], early)
+#define SET_NUMBERS(early) SET(if (is_too_sudden(p, vr[i], values[i])) return 2; V(vr[i]) = values[i], early)
 #define SET_TEXTS(early) SET(snprintf(text(p, vr[i]), 256, "%s", values[i]), early)
 #define VALUES(type) void *c, const unsigned vr[], size_t n, type values[]
 #define ONE(modes, statement) { IN(modes) NEED(n == 1) statement; return 0; }
