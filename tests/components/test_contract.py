@@ -36,7 +36,7 @@ def nudged_inputs(instance, factor):
 def assert_sane(instance):
     for name, value in instance.everything().items():
         variable = instance.variables[name]
-        if variable.type == "Real" and variable.causality != "parameter" and name != "next_event_time":
+        if variable.type == "Real" and variable.causality != "parameter":
             assert math.isfinite(value), name
             slack = 1e-9 * float(variable.nominal or 1)
             assert (

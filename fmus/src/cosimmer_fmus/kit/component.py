@@ -8,7 +8,7 @@ from sys import modules
 from typing import Any, ClassVar
 
 from cosimmer_fmus.kit.books import Ledger
-from cosimmer_fmus.kit.layout import layout_of
+from cosimmer_fmus.kit.layout import NEVER, layout_of
 
 
 class ComponentError(Exception):
@@ -42,7 +42,7 @@ class Component:
         for entry in declared:
             setattr(*locate(self, entry.path), values.get(entry.name, entry.declaration.default))
         self._slopes: dict[str, float] = {}
-        self._next_event_time = math.inf
+        self._next_event_time = NEVER
         self._warn: Callable[[str], None] = warnings.warn
         self._folder = Path(modules[type(self).__module__].__file__ or ".").parent
 

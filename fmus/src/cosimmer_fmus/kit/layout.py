@@ -27,6 +27,8 @@ _ROLES: dict[type, Role] = {
     State: "state",
 }
 NEXT_EVENT = "next_event_time"
+# Announced in place of infinity, which OMSimulator takes for a failure.
+NEVER = 1e60
 
 
 @dataclass(frozen=True)

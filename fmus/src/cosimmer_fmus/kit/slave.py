@@ -18,7 +18,7 @@ from pythonfmu.fmi2slave import Fmi2Slave
 
 from cosimmer_fmus.kit.access import reader, stepper, with_slots, writer
 from cosimmer_fmus.kit.component import Component, ComponentError, locate
-from cosimmer_fmus.kit.layout import Entry, layout_of
+from cosimmer_fmus.kit.layout import NEVER, Entry, layout_of
 from cosimmer_fmus.kit.saving import Saver, Snapshot, undeclared_values
 from cosimmer_fmus.kit.unloading import release_at_exit
 
@@ -101,7 +101,7 @@ class Slave(Fmi2Slave):
         component = self._component
         component.update(self._time)
         if self._announces:
-            component._next_event_time = component.next_event(self._time)
+            component._next_event_time = min(component.next_event(self._time), NEVER)
         self._current = True
 
     def _refresh(self) -> None:
