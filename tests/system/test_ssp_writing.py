@@ -73,6 +73,21 @@ def test_the_standard_part_alone_gives_the_same_wiring():
     assert (plain.settings.stop, plain.settings.step) == (10, 1)
 
 
+def test_annotations_stand_where_omsimulator_accepts_them():
+    archive = exported("swap.toml", step=2)
+    root = description_in(archive)
+    assert root.find("{*}Annotations") is None and root.find(".//{*}Component/{*}Annotations") is None
+    first = root.find("{*}System/{*}Annotations")[0]
+    assert first.get("type") == "org.openmodelica"
+    assert float(first.find(".//{*}FixedStepMaster").get("stepSize")) == 2
+    assert not load(archive).notes
+
+
+def test_a_conversion_that_other_tools_ignore_is_named():
+    [note] = write_ssp(Binding(load("swap.toml")), Path("swap.ssp"))
+    assert "store.Q_out converts its values" in note
+
+
 def test_tables_delays_and_component_settings_travel(here):
     write("données & co/load #1.csv", "time;power [kW]\n0;1,5\n5;3\n")
     text = """[components]

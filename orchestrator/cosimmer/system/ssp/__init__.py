@@ -2,6 +2,8 @@
 
 ANNOTATION = "org.cosimmer"
 """The annotation type under which, as TOML, stands what SSP has no place for."""
+OSP, OMSIMULATOR = "com.opensimulationplatform", "org.openmodelica"
+"""The annotation types of other tools."""
 FORMAT_VERSION = 1
 TABLE_TYPE = "application/x-cosimmer-table"
 IMPLEMENTATIONS = {"CoSimulation": "co-simulation", "ModelExchange": "model-exchange"}

@@ -1,6 +1,7 @@
 """From an .ssp or .ssd file to the tables of an equivalent system file."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,11 @@ from cosimmer.errors import InputError
 from cosimmer.system.faces import defined_units
 from cosimmer.system.markup import component_name, fault_at, number
 from cosimmer.system.model import Component
-from cosimmer.system.ssp import ANNOTATION, IMPLEMENTATIONS, TABLE_TYPE
+from cosimmer.system.ssp import ANNOTATION, IMPLEMENTATIONS, OMSIMULATOR, OSP, TABLE_TYPE
 from cosimmer.system.ssp.documents import Document, own_annotation
 from cosimmer.system.ssp.hierarchy import Connector, Feed, Network, Node
 from cosimmer.system.ssp.parameter_sets import Given
 from cosimmer.system.units import SAME, Scale, UnitsError, conversion
-
-_OSP = "com.opensimulationplatform"
 
 
 def read_ssp(path: Path) -> dict[str, Any]:
@@ -35,6 +34,7 @@ class _Reader:
         self._renamed: dict[Connector, tuple[str, Scale]] = {}
         """An exported swap: the name and the scale under which the system sees an FMU's variable."""
         self._values: dict[Connector, list[tuple[str, Given]]] = {}
+        self._annotation_of = cache(own_annotation)
 
     def tables(self) -> dict[str, Any]:
         network = self._network
@@ -56,8 +56,8 @@ class _Reader:
                     self._feed(target)
         if network.faults:
             raise InputError(*dict.fromkeys(network.faults))
-        own = own_annotation(self._document.root)
-        self._note_what_is_passed_over()
+        own = self._annotation_of(network.root.element)
+        self._note_what_is_passed_over(is_own_export=bool(own))
         return {key: value for key, value in own.items() if key not in ("extends", "remove")} | {
             "description": network.root.element.get("description", ""),
             "run": self._run(own.get("run")),
@@ -72,7 +72,7 @@ class _Reader:
             times = {"start": "startTime", "stop": "stopTime"}
             run |= {key: number(experiment, name) for key, name in times.items() if experiment.get(name)}
             if own is None:
-                for algorithm in experiment.iterfind(f"Annotations/Annotation[@type='{_OSP}']/Algorithm/*"):
+                for algorithm in experiment.iterfind(f"Annotations/Annotation[@type='{OSP}']/Algorithm/*"):
                     if algorithm.tag == "FixedStepAlgorithm":
                         run["step"] = number(algorithm, "baseStepSize")
                     else:
@@ -87,7 +87,9 @@ class _Reader:
             ".".join(node.path), self._components, self._notes if len(node.path) == 1 else []
         )
         is_table = element.get("type") == TABLE_TYPE
-        own = {key: value for key, value in own_annotation(element).items() if key not in ("fmu", "replaces")}
+        system = self._annotation_of(element.getparent().getparent())
+        stated = _table(_table(system.get("components")).get(element.get("name", "")))
+        own = {key: value for key, value in stated.items() if key not in ("fmu", "replaces")}
         component = own | {"table" if is_table else "fmu": str(node.file), "folders": {}}
         component["parameters"] = _table(own.get("parameters"))
         if (implementation := element.get("implementation", "any")) != "any":
@@ -97,7 +99,7 @@ class _Reader:
                     element, f"{name} is to run as {implementation}, which is not available for it."
                 )
             component["interface"] = interface
-        for hint in element.iterfind(f"Annotations/Annotation[@type='{_OSP}']/StepSizeHint"):
+        for hint in element.iterfind(f"Annotations/Annotation[@type='{OSP}']/StepSizeHint"):
             component.setdefault("step", number(hint, "value"))
         try:
             mapping = Component.model_validate({"mapping": own.get("mapping", {})}).mapping
@@ -183,10 +185,11 @@ class _Reader:
             name: unit for end in ends for name, unit in defined_units(end.node.model).items()
         } | self._units
 
-    def _note_what_is_passed_over(self) -> None:
+    def _note_what_is_passed_over(self, is_own_export: bool) -> None:
         documents = self._network.documents
         kinds = {one.get("type", "?") for document in documents for one in document.root.iter("Annotation")}
-        if foreign := sorted(kinds - {ANNOTATION, _OSP}):
+        known = {ANNOTATION, OSP, OMSIMULATOR} if is_own_export else {ANNOTATION, OSP}
+        if foreign := sorted(kinds - known):
             self._notes.append(f"Other tools' annotations have no effect: {', '.join(foreign)}.")
         if any(next(document.root.iter("Signature"), None) is not None for document in documents):
             self._notes.append("The signatures in the SSP are not verified.")

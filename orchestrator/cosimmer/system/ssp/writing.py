@@ -18,7 +18,7 @@ from cosimmer.system.binding import Binding
 from cosimmer.system.faces import Face
 from cosimmer.system.files import write_whole
 from cosimmer.system.markup import Element
-from cosimmer.system.ssp import ANNOTATION, FORMAT_VERSION, IMPLEMENTATIONS, TABLE_TYPE
+from cosimmer.system.ssp import ANNOTATION, FORMAT_VERSION, IMPLEMENTATIONS, OMSIMULATOR, OSP, TABLE_TYPE
 from cosimmer.system.ssp.arrays import Whole, distinct, whole_links, whole_values, wholes
 from cosimmer.system.units import BASE_UNITS, SAME, Measure, UnitsError, measure
 from cosimmer.system.wiring import Instance, Link
@@ -29,8 +29,10 @@ _NAMESPACES = {
     "ssv": "http://ssp-standard.org/SSP1/SystemStructureParameterValues",
     "cosimmer": "urn:cosimmer:ssp",
     "osp": "http://opensimulationplatform.com/SSP/OSPAnnotations",
+    "oms": "https://raw.githubusercontent.com/OpenModelica/OMSimulator/master/schema/oms.xsd",
 }
 _KINDS = {"input": "input", "local": "local", "calculated": "calculatedParameter"}
+_COMPONENT_SETTINGS = {"isolated", "next_event", "options", "step"}
 _COLUMNS = 4
 
 
@@ -98,6 +100,8 @@ class _Writer:
             connections = _add(top, "ssd:Connections")
             for link, source, target in links:
                 self._connection(connections, link, source.name, target.name)
+        self._name_a_master(top)
+        _annotate(top, self._own_settings())  # OMSimulator refuses annotations on the root and on components
         if self._units:
             units = _add(root, "ssd:Units")
             for name, (powers, scale) in sorted(self._units.items()):
@@ -106,28 +110,40 @@ class _Writer:
                 }
                 _add(_add(units, "ssc:Unit", name=name), "ssc:BaseUnit", **exponents, **scale._asdict())
         self._experiment(root)
+        return root
+
+    def _own_settings(self) -> dict[str, Any]:
+        system = self._wiring.system
         own = system.model_dump(mode="json", include={"title", "plant", "run", "economics", "figures"})
         own["run"] = {key: value for key, value in own.get("run", {}).items() if key not in ("start", "stop")}
         if unconnected := [name for name, connection in system.connections.items() if not connection.source]:
             own["connections"] = dict.fromkeys(unconnected, "")
-        _annotate(root, own)
-        return root
+        for instance in self._wiring.instances:
+            name = instance.name
+            stated = system.components[name].model_dump(mode="json", include=_COMPONENT_SETTINGS)
+            if settings := stated | self._as_the_system_sees_it(name):
+                own.setdefault("components", {})[name] = settings
+        return own
+
+    def _name_a_master(self, system: Element) -> None:
+        """OMSimulator opens no system whose first annotation does not name one."""
+        annotations = _add(_annotation(system, OMSIMULATOR), "oms:Annotations")
+        information = _add(annotations, "oms:SimulationInformation")
+        _add(information, "oms:FixedStepMaster", description="oms-ma", stepSize=self._wiring.settings.step)
 
     def _experiment(self, root: Element) -> None:
         settings = self._wiring.settings
         experiment = _add(root, "ssd:DefaultExperiment", startTime=settings.start, stopTime=settings.stop)
         if settings.step:
-            annotation = _add(
-                _add(experiment, "ssd:Annotations"), "ssc:Annotation", type="com.opensimulationplatform"
-            )
-            _add(_add(annotation, "osp:Algorithm"), "osp:FixedStepAlgorithm", baseStepSize=settings.step)
+            algorithm = _add(_annotation(experiment, OSP), "osp:Algorithm")
+            _add(algorithm, "osp:FixedStepAlgorithm", baseStepSize=settings.step)
         if settings.stop is None:
             self.notes.append(
                 "The system runs until its cycles repeat. Other tools need a stop time: add --stop."
             )
 
     def _component(self, parent: Element, index: int, instance: Instance, connected: list[Whole]) -> None:
-        model, stated = instance.model, self._wiring.system.components[instance.name]
+        model = instance.model
         element = _add(parent, "ssd:Component", name=instance.name, source=quote(self._resource(model.path)))
         if model.interface == "table":
             element.set("type", TABLE_TYPE)
@@ -152,8 +168,6 @@ class _Writer:
         _add(element, "ssd:ElementGeometry", x1=x, y1=y, x2=x + 50, y2=y + 30)
         if instance.values:
             self._values(element, instance)
-        own = stated.model_dump(mode="json", include={"isolated", "next_event", "options", "step"})
-        _annotate(element, own | self._as_the_system_sees_it(instance.name))
 
     def _values(self, element: Element, instance: Instance) -> None:
         binding = _add(_add(element, "ssd:ParameterBindings"), "ssd:ParameterBinding")
@@ -226,6 +240,9 @@ class _Writer:
         )
         if scale != SAME:
             _add(element, "ssc:LinearTransformation", factor=link.factor, offset=link.offset)
+            self.notes.append(
+                f"The connection to {link.target} converts its values, which OMSimulator and FMPy ignore."
+            )
         if link.delayed:
             _annotate(element, {"delay": True})
             self.notes.append(f"Only Cosimmer will delay the connection to {link.target}.")
@@ -259,10 +276,15 @@ class _Writer:
 
 def _annotate(element: Element, settings: dict[str, Any]) -> None:
     if settings:
-        annotation = _add(_add(element, "ssd:Annotations"), "ssc:Annotation", type=ANNOTATION)
-        _add(annotation, "cosimmer:Settings", format_version=FORMAT_VERSION).text = "\n" + tomli_w.dumps(
-            settings
-        )
+        own = _add(_annotation(element, ANNOTATION), "cosimmer:Settings", format_version=FORMAT_VERSION)
+        own.text = "\n" + tomli_w.dumps(settings)
+
+
+def _annotation(element: Element, kind: str) -> Element:
+    annotations = element.find("ssd:Annotations", _NAMESPACES)
+    if annotations is None:
+        annotations = _add(element, "ssd:Annotations")
+    return _add(annotations, "ssc:Annotation", type=kind)
 
 
 def _add(parent: Element | None, tag: str, /, **attributes: Any) -> Element:
