@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from cosimmer.errors import InputError
+from cosimmer.fmi import openmodelica
 from cosimmer.fmi.archive import DESCRIPTION, Archive, open_archive
 from cosimmer.fmi.document import Document, Element, is_true
 from cosimmer.fmi.fmu_model import NEXT_EVENT, BaseUnit, FmuModel
@@ -65,7 +66,10 @@ def _read(
             nested = [name for name in archive.files if name.endswith(f"/{DESCRIPTION}")]
             hint = f" It has {nested[0]}: zip what that folder holds, not the folder." if nested else ""
             raise InputError(f"{path} has no {DESCRIPTION} at its top, so it is no FMU.{hint}")
-        return _describe(archive, Document(path, archive.read(DESCRIPTION)), prefer, dict(sizes))
+        document = Document(path, archive.read(DESCRIPTION))
+        return openmodelica.as_it_behaves(
+            _describe(archive, document, prefer, dict(sizes)), archive, document
+        )
 
 
 def _describe(

@@ -238,8 +238,8 @@ def unsolvable(loop: Loop, wiring: Wiring) -> str:
     link = next(k for k in wiring.links if k.source == loop.torn[0] and k.target.component in names)
     return (
         f"{loop} form an algebraic loop. Solving it means repeating steps, but {', '.join(stuck)} cannot "
-        "roll back (canGetAndSetFMUstate is false). Export with state saving, or accept a delay of one step "
-        f'on a connection: "{link.target}" = {{ from = "{link.source}", delay = true }}'
+        "roll back. Export with state saving (canGetAndSetFMUstate; OpenModelica's is not usable), or accept "
+        f'a delay of one step on a connection: "{link.target}" = {{ from = "{link.source}", delay = true }}'
     )
 
 

@@ -142,7 +142,10 @@ class Binding:
         except InputError as error:
             self.faults += [f"{name}: {fault}" for fault in error.faults]
             return None
-        self.warnings += [f"{short_name(component)}: {warning}" for warning in face.model.warnings]
+        source = short_name(component)
+        self.warnings += [
+            text if text.startswith(source) else f"{source}: {text}" for text in face.model.warnings
+        ]
         for key, why in face.mismatches.items():
             if face.original and face.original.variables[key].causality == "output":
                 self.warnings.append(f"{name}.{key} no longer means what it did before the swap: {why}")

@@ -162,8 +162,12 @@ static void advance(Probe *p, double time) {
 #ifdef INTERNAL_STEP
     h = INTERNAL_STEP * (floor(time / INTERNAL_STEP + 1e-9) - floor(p->s.time / INTERNAL_STEP + 1e-9));
 #endif
-    double lag = (V(U) - p->s.slope / V(K)) / V(K);
-    V(X) += (V(X) - lag) * expm1(-V(K) * h) + p->s.slope / V(K) * h;
+    double felt_slope = p->s.slope;
+#ifdef INTEGRATES_FIRST_INPUT
+    felt_slope = 0;
+#endif
+    double lag = (V(U) - felt_slope / V(K)) / V(K);
+    V(X) += (V(X) - lag) * expm1(-V(K) * h) + felt_slope / V(K) * h;
     V(U) += p->s.slope * h;
     p->s.time = time, p->s.last_step = h, p->s.set_since_step = 0;
 }
