@@ -53,9 +53,7 @@ def test_a_jump_in_an_input_is_followed(drive, kind):
 
 
 def test_a_jump_in_a_continuous_input_is_an_event(drive, kind, tmp_path):
-    platform = "linux64" if kind[0] == "2" else "x86_64-linux"
-    files = {f"binaries/{platform}/Probe.so": probe.library(kind[0], "-DSAMPLES_AT_EVENTS")}
-    fmu = drive(probe.build(tmp_path / "Probe.fmu", kind, files=files)).start()
+    fmu = drive(probe.build(tmp_path / "Probe.fmu", kind, defines=["SAMPLES_AT_EVENTS"])).start()
     for time, value in ((1, 2.0), (2, 2.0001)):
         fmu["u"] = value
         fmu.step_to(time)

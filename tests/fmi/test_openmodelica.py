@@ -15,8 +15,10 @@ NO_SAVING = {'canGetAndSetFMUstate="true"': ""}
 def export(tmp_path):
     def build(kind="2", edits=NO_SAVING, files=CVODE):
         tool = {"modelName=": 'generationTool="OpenModelica Compiler v1.27.1" modelName='}
-        library = {"binaries/linux64/Probe.so": probe.library("2", "-DINTEGRATES_FIRST_INPUT")}
-        return str(probe.build(tmp_path / "Lag.fmu", kind, edits=tool | edits, files=library | files))
+        path = tmp_path / "Lag.fmu"
+        return str(
+            probe.build(path, kind, edits=tool | edits, files=files, defines=["INTEGRATES_FIRST_INPUT"])
+        )
 
     return build
 

@@ -154,8 +154,7 @@ def test_an_input_that_no_step_makes_acceptable_fails_the_run(part, tmp_path, ki
 
 def test_an_fmu_with_a_fixed_internal_step_gives_a_curve_and_not_stairs(tmp_path):
     edits = {"<CoSimulation": '<CoSimulation fixedInternalStepSize="0.01"', '"input"': '"local"'}
-    files = {"binaries/x86_64-linux/Probe.so": probe.library("3", "-DINTERNAL_STEP=0.01")}
-    path = probe.build(tmp_path / "Probe.fmu", "3", edits=edits, files=files)
+    path = probe.build(tmp_path / "Probe.fmu", "3", edits=edits, defines=["INTERNAL_STEP=0.01"])
     result = run({"p": {"fmu": str(path), "parameters": {"x": 1.0}}}, stop=2)
     x = result.signals["p.x"]
     assert x.to_numpy() == pytest.approx(np.exp(-x.index.to_numpy()), abs=2e-5)
@@ -174,8 +173,7 @@ def test_a_fixed_internal_step_does_not_delay_feed_through(part, tmp_path):
 
 def test_a_dymola_fmu_starts_in_the_steady_state_of_its_connected_input(part, tmp_path):
     edits = {"modelName=": 'generationTool="Dymola Version 2021x" modelName='}
-    files = {"binaries/linux64/Probe.so": probe.library("2", "-DSTARTS_STEADY_EARLY")}
-    path = probe.build(tmp_path / "Probe.fmu", edits=edits, files=files)
+    path = probe.build(tmp_path / "Probe.fmu", edits=edits, defines=["STARTS_STEADY_EARLY"])
     parts = {"a": part("2", x=6.0, u=6.0), "b": {"fmu": str(path), "parameters": {"k": 2.0}}}
     assert run(parts, {"b.u": "a.x"}, start=1, stop=2).signals["b.x"].to_numpy() == pytest.approx(3)
 

@@ -143,30 +143,24 @@ def test_no_instance_is_called_after_a_fatal_error(drive, kind):
         sibling.step_to(1)
 
 
-def probe_with(tmp_path, option):
-    return probe.build(
-        tmp_path / "Probe.fmu", files={"binaries/linux64/Probe.so": probe.library("2", option)}
-    )
-
-
 def test_an_instance_that_fails_when_asked_for_messages_is_replaced(drive, tmp_path):
-    fmu = drive(probe_with(tmp_path, "-DLOGGING_STATUS=3")).start({"x": 1.0})
+    fmu = drive(probe.build(tmp_path / "Probe.fmu", defines=["LOGGING_STATUS=3"])).start({"x": 1.0})
     fmu.step_to(1)
     assert (fmu["x"], fmu["live"]) == (pytest.approx(math.exp(-1)), 1)
 
 
 @pytest.mark.parametrize(
-    "option, call", [("-DLOGGING_STATUS=4", "SetDebugLogging"), ("-DQUERY_STATUS=4", "GetBooleanStatus")]
+    "macro, call", [("LOGGING_STATUS=4", "SetDebugLogging"), ("QUERY_STATUS=4", "GetBooleanStatus")]
 )
-def test_a_fatal_status_counts_from_any_call(drive, tmp_path, option, call):
+def test_a_fatal_status_counts_from_any_call(drive, tmp_path, macro, call):
+    path = probe.build(tmp_path / "Probe.fmu", defines=[macro])
     with pytest.raises(UnitError, match=f"{call} returned the status fatal"):
-        drive(probe_with(tmp_path, option)).start({"fault": Fault.SHORT_STEPS}).step_to(1)
+        drive(path).start({"fault": Fault.SHORT_STEPS}).step_to(1)
 
 
 def test_a_failed_status_query_leaves_only_a_restore(drive, tmp_path):
-    fmu = drive(probe_with(tmp_path, "-DQUERY_STATUS=3")).start(
-        {"fault": Fault.SHORT_STEPS, "fault_time": 1.0}
-    )
+    path = probe.build(tmp_path / "Probe.fmu", defines=["QUERY_STATUS=3"])
+    fmu = drive(path).start({"fault": Fault.SHORT_STEPS, "fault_time": 1.0})
     fmu.unit.save(0)
     assert fmu.unit.step(0, 2) == Refusal()
     fmu.unit.restore(0)
@@ -244,8 +238,8 @@ def test_time_events_are_announced_and_have_happened_at_their_time(drive, kind):
 
 
 def test_a_step_stops_at_time_events_for_an_fmu_that_leaves_that_to_its_importer(drive, tmp_path):
-    files = {"binaries/x86_64-linux/Probe.so": probe.library("3", "-DNO_EARLY_RETURN")}
-    fmu = drive(probe.build(tmp_path / "Probe.fmu", "3-events", files=files)).start({"period": 0.25})
+    path = probe.build(tmp_path / "Probe.fmu", "3-events", defines=["NO_EARLY_RETURN"])
+    fmu = drive(path).start({"period": 0.25})
     assert fmu.step_to(1.1) is None
     assert fmu["ticks"] == 4
 
@@ -258,8 +252,8 @@ def test_an_fmu_of_one_step_size_is_not_allowed_to_return_early(drive, tmp_path)
 
 
 def test_an_fmu_that_refuses_its_declared_event_mode_runs_without(drive, tmp_path):
-    files = {"binaries/x86_64-linux/Probe.so": probe.library("3", "-DNO_EVENT_MODE")}
-    fmu = drive(probe.build(tmp_path / "Probe.fmu", "3-events", files=files)).start({"period": 0.4})
+    path = probe.build(tmp_path / "Probe.fmu", "3-events", defines=["NO_EVENT_MODE"])
+    fmu = drive(path).start({"period": 0.4})
     fmu["count_in"] = 3
     fmu.step_to(1)
     assert (fmu["ticks"], fmu["count_out"], fmu.messages[0][0]) == (2, 3, "warning")

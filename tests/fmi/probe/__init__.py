@@ -178,15 +178,19 @@ def library(generation, *options):
         return target.read_bytes()
 
 
-def build(path, kind="2", *, edits=None, files=None):
-    """Write the FMU. `edits` replaces texts in its XML; `files` adds members, or drops them with None."""
+def build(path, kind="2", *, edits=None, files=None, defines=()):
+    """Write the FMU. `edits` replaces texts in its XML; `files` adds members, or drops them with None.
+
+    `defines` are the macros that its library is compiled with.
+    """
+    binary = library(kind[0], *(f"-D{macro}" for macro in defines))
     xml = description(kind)
     for old, new in (edits or {}).items():
         assert old in xml, old
         xml = xml.replace(old, new)
     members = {
         "modelDescription.xml": xml,
-        f"binaries/{'x86_64-linux' if kind[0] == '3' else 'linux64'}/Probe.so": library(kind[0]),
+        f"binaries/{'x86_64-linux' if kind[0] == '3' else 'linux64'}/Probe.so": binary,
         "resources/greeting.txt": "hello",
     }
     with zipfile.ZipFile(path, "w") as archive:
